@@ -1,0 +1,30 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+from typer.testing import CliRunner
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def recordings():
+    """The folder of real recordings, which are other people's and not part of the project."""
+    folder = os.environ.get("WOLFID_RECORDINGS")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("WOLFID_RECORDINGS does not name a folder of real recordings")
+    return Path(folder)
+
+
+@pytest.fixture
+def cli():
+    """Run a wolfid command in this process. A traceback fails the test."""
+    from wolfid.cli.app import app
+
+    def run(*arguments, stdin=None):
+        words = [str(argument) for argument in arguments]
+        return CliRunner().invoke(app, words, input=stdin, catch_exceptions=False)
+
+    return run

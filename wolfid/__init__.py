@@ -1,0 +1,38 @@
+"""Identify stable IIR filters from recordings with wolf optimizers.
+
+The names here and in `wolfid.optimizers` are the public interface. They load on first use,
+which keeps `import wolfid` and `wolfid --help` quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from wolfid.errors import WolfidError
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Model": "wolfid.filters.model",
+    "compare": "wolfid.studies.comparison",
+    "fit_response": "wolfid.identification.responses",
+    "identify": "wolfid.identification.identify",
+    "load": "wolfid.filters.model",
+    "minimize": "wolfid.optimizers.driver",
+    "read": "wolfid.files.reading",
+}
+
+if TYPE_CHECKING:
+    from wolfid.filters.model import Model, load
+    from wolfid.optimizers.driver import minimize
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'wolfid' has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name]), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]
+
+
+__all__ = ["Model", "WolfidError", "load", "minimize"]

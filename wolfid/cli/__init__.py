@@ -1,0 +1,1 @@
+"""The command line: the only part of wolfid that prints or exits."""

@@ -1,0 +1,58 @@
+"""The `wolfid` command."""
+
+import logging
+import pkgutil
+from collections.abc import Callable
+from functools import wraps
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+
+from wolfid import WolfidError, __version__
+from wolfid.cli import commands, terminal
+
+app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        terminal.out.print(f"wolfid {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Identify a stable IIR filter from a recording, judge it and export it.
+
+    Example: wolfid identify recording.csv --report report.html
+    """
+
+
+def _reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except WolfidError as error:
+            terminal.err.print(f"Error: {error}", style="red")
+            raise typer.Exit(1) from error
+
+    return run
+
+
+for _module in pkgutil.iter_modules(commands.__path__):
+    _command = import_module(f"{commands.__name__}.{_module.name}").command
+    app.command(_module.name)(_reporting_errors(_command))
+
+
+def main() -> None:
+    log = logging.getLogger("wolfid")
+    log.setLevel(logging.INFO)
+    log.addHandler(terminal.NoteHandler())
+    app(prog_name="wolfid")

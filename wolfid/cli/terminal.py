@@ -1,0 +1,52 @@
+"""Where the commands write: results to standard output, everything else to standard error."""
+
+import json
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+
+# Markup is off, so that brackets in users' names stay text.
+out = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
+err = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
+
+
+def note(message: str) -> None:
+    """Tell the user something that is not part of the result."""
+    err.print(message, style="dim")
+
+
+def warn(message: str) -> None:
+    err.print(f"Warning: {message}", style="yellow")
+
+
+def print_json(content: object) -> None:
+    out.file.write(json.dumps(content, allow_nan=False) + "\n")
+
+
+class NoteHandler(logging.Handler):
+    """Shows the library's log messages as notes."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, float], None]]:
+    """Yield a function that takes what is being done and the fraction that is finished."""
+    if not err.is_terminal:
+        yield lambda activity, fraction: None
+        return
+    from rich import progress
+
+    with progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+        console=err,
+        transient=True,
+    ) as bar:
+        task = bar.add_task("Starting", total=1)
+        yield lambda activity, fraction: bar.update(task, description=activity, completed=fraction)

@@ -1,0 +1,1 @@
+"""Stable IIR filters: the model, its sections, its file and its simulation."""

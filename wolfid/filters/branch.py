@@ -1,0 +1,121 @@
+"""The part of a model that leads from one input to the output."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wolfid.arrays import Array, ComplexArray, frozen, whole_number
+from wolfid.errors import ModelError
+from wolfid.filters import sections
+
+MAX_ORDER = 256
+MAX_DELAY = 100_000_000
+
+
+def finite_array(values: ArrayLike, name: str, ranks: tuple[int, ...]) -> Array:
+    """Return a model's field as finite floats with one of the allowed numbers of axes."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        array = np.empty(0)
+    if array.dtype.kind not in "iuf" or array.size == 0 or array.ndim not in ranks:
+        raise ModelError(f"{name} is not real numbers in the right shape: {values!r:.60}.")
+    if not np.isfinite(array).all():
+        raise ModelError(f"{name} must be finite, but holds NaN or infinity.")
+    return array.astype(np.float64)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Branch:
+    """delayed(sosfilt(sos, u - input_offset), delay), with the sections expanded as b and a."""
+
+    b: Array
+    a: Array
+    sos: Array
+    delay: int
+    input_offset: float
+
+    @staticmethod
+    def checked(b: Array, a: ArrayLike, sos: ArrayLike | None, delay: int, offset: float) -> Branch:
+        """Build a branch from outside values, deriving the sections if they are not given."""
+        a = np.atleast_1d(finite_array(a, "a", (0, 1)))
+        if a[0] != 1:
+            raise ModelError(f"a[0] must be 1, not {a[0]:g}. Divide b and a by it.")
+        if max(len(a), len(b)) > MAX_ORDER + 1:
+            raise ModelError(f"The order is above the limit of {MAX_ORDER}. Use a lower one.")
+        rows = _derived_sections(b, a) if sos is None else _given_sections(sos, b, a)
+        if not sections.is_stable(rows[:, 4:]):
+            raise _instability(sections.section_poles(rows[:, 4:]))
+        return Branch(
+            b=frozen(b),
+            a=frozen(a),
+            sos=frozen(rows),
+            delay=whole_number(delay, "delay", most=MAX_DELAY),
+            input_offset=offset,
+        )
+
+    @property
+    def poles(self) -> ComplexArray:
+        """The len(a) - 1 poles, slowest first."""
+        return _largest(sections.section_poles(self.sos[:, 4:]).ravel(), len(self.a) - 1)
+
+    @property
+    def zeros(self) -> ComplexArray:
+        """The finite zeros, largest first. Leading zeros of b are delay, and are left out."""
+        roots = np.concatenate([sections.polynomial_roots(row[:3]) for row in self.sos])
+        roots = _largest(roots, len(self.b) - 1)
+        return roots[np.isfinite(roots)]
+
+    @property
+    def dc_gain(self) -> float:
+        return float(np.prod(self.sos[:, :3].sum(axis=1) / self.sos[:, 3:].sum(axis=1)))
+
+    def response(self, angles: Array) -> ComplexArray:
+        """Return the complex gain, delay included, at frequencies in radians per sample."""
+        return sections.response(self.sos, angles) * np.exp(-1j * angles * self.delay)
+
+    def simulate(self, u: Array) -> Array:
+        from wolfid.filters.kernels import run_sections
+
+        output = np.zeros(len(u))
+        if self.delay < len(u):
+            arrived = u[: len(u) - self.delay] - self.input_offset
+            output[self.delay :] = run_sections(self.sos, arrived)
+        return output
+
+
+def _largest(roots: ComplexArray, count: int) -> ComplexArray:
+    """Drop the roots at the origin that only pad first-order sections."""
+    return roots[np.argsort(-np.abs(roots), kind="stable")][:count]
+
+
+def _instability(poles: ComplexArray) -> ModelError:
+    return ModelError(
+        f"The filter is not stable: it has a pole at radius {np.abs(poles).max():.6g}. "
+        "Check the signs of a, which follow scipy.signal.lfilter."
+    )
+
+
+def _derived_sections(b: Array, a: Array) -> Array:
+    poles = np.roots(a).astype(np.complex128)
+    if np.any(np.abs(poles) >= 1):
+        raise _instability(poles)
+    return sections.from_coefficients(b, a)
+
+
+def _given_sections(sos: ArrayLike, b: Array, a: Array) -> Array:
+    rows = finite_array(sos, "sos", (2,))
+    if rows.shape[1] != 6 or np.any(rows[:, 3] != 1) or len(rows) > MAX_ORDER:
+        raise ModelError("sos must be a few rows of the form [b0, b1, b2, 1, a1, a2].")
+    with np.errstate(all="ignore"):
+        for name, given, product in zip("ba", (b, a), sections.expand(rows), strict=True):
+            gap = np.polynomial.polynomial.polysub(given, product)
+            if not np.abs(gap).max() <= 1e-6 * np.abs(product).max() < np.inf:
+                raise ModelError(
+                    f"{name} and sos describe different filters. "
+                    "After a change to b or a, leave sos out so that it is derived again."
+                )
+    return rows

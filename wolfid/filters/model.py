@@ -1,0 +1,157 @@
+"""The model: y = output_offset + delayed(lfilter(b, a, u - input_offset), delay)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wolfid.arrays import Array, ComplexArray, as_columns, frozen, positive_number
+from wolfid.atomic import PathLike
+from wolfid.errors import FileError, ModelError, SignalError, WolfidError
+from wolfid.filters import model_file
+from wolfid.filters.branch import Branch, finite_array
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Model:
+    """A stable IIR filter with a delay and offsets, in SciPy's conventions.
+
+    The second-order sections `sos` are authoritative. Like `b`, they exclude the delay, which
+    counts samples. `fs` is in hertz, or None if unknown. `provenance` says how it was made.
+
+    With several inputs the output is the sum of one branch per input. The branches share `a`,
+    while `b`, `sos`, `delay` and `input_offset` have one entry per input.
+    """
+
+    branches: tuple[Branch, ...]
+    output_offset: float
+    fs: float | None
+    provenance: Mapping[str, Any]
+
+    def __init__(
+        self,
+        b: ArrayLike,
+        a: ArrayLike,
+        *,
+        sos: ArrayLike | None = None,
+        delay: int | Sequence[int] = 0,
+        fs: float | None = None,
+        input_offset: float | Sequence[float] = 0.0,
+        output_offset: float = 0.0,
+        provenance: Mapping[str, Any] | None = None,
+    ) -> None:
+        numerators = np.atleast_2d(finite_array(b, "b", (0, 1, 2)))
+        count = len(numerators)
+        branches = tuple(
+            Branch.checked(numerator, a, sections, lag, offset)
+            for numerator, sections, lag, offset in zip(
+                numerators,
+                [None] * count if sos is None else _per_input(sos, "sos", 2, count),
+                _per_input(delay, "delay", 0, count),
+                _per_input(input_offset, "input_offset", 0, count),
+                strict=True,
+            )
+        )
+        vars(self).update(
+            branches=branches,
+            output_offset=float(finite_array(output_offset, "output_offset", (0,))),
+            fs=None if fs is None else positive_number(fs, "fs"),
+            provenance=dict(provenance or {}),
+        )
+
+    def _stacked(self, field: str) -> Any:
+        values = [getattr(branch, field) for branch in self.branches]
+        if len(values) == 1:
+            return values[0]
+        return frozen(values) if field in ("b", "sos") else tuple(values)
+
+    @property
+    def b(self) -> Array:
+        return np.array(self._stacked("b"))
+
+    @property
+    def a(self) -> Array:
+        return np.array(self.branches[0].a)
+
+    @property
+    def sos(self) -> Array:
+        # A copy, because SciPy's sosfilt refuses read-only arrays.
+        return np.array(self._stacked("sos"))
+
+    @property
+    def delay(self) -> Any:
+        """Samples of dead time: an int, or a tuple with one per input."""
+        return self._stacked("delay")
+
+    @property
+    def input_offset(self) -> Any:
+        """The input at which the model rests: a float, or a tuple with one per input."""
+        return self._stacked("input_offset")
+
+    @property
+    def poles(self) -> ComplexArray:
+        """The poles in the z-plane, slowest first."""
+        return self.branches[0].poles
+
+    def simulate(self, u: ArrayLike) -> Array:
+        """Return the output for inputs of shape (samples,) or (samples, inputs).
+
+        The model starts at rest: before the first sample the input was `input_offset`.
+        """
+        inputs = as_columns(u, "input")
+        if inputs.shape[1] != len(self.branches):
+            raise SignalError(
+                f"The model takes {len(self.branches)} input(s) but was given {inputs.shape[1]}. "
+                "Pass one column per input and one row per sample."
+            )
+        if not np.isfinite(inputs).all():
+            raise SignalError(
+                f"The input is missing or infinite at sample "
+                f"{np.argmin(np.isfinite(inputs).all(axis=1)) + 1}. Fill the gap or cut it out."
+            )
+        output = np.full(len(inputs), self.output_offset)
+        for branch, column in zip(self.branches, inputs.T, strict=True):
+            output += branch.simulate(column)
+        return output
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the content of the model's file."""
+        fields = {name: np.asarray(getattr(self, name)).tolist() for name in model_file.FIELDS}
+        return {"format": model_file.FORMAT, **fields, "provenance": dict(self.provenance)}
+
+    def save(self, path: PathLike) -> None:
+        """Write the model as JSON, atomically."""
+        model_file.write(path, self.to_dict())
+
+    def replace(self, **changes: Any) -> Model:
+        """Return a copy with other values for some of the constructor's arguments."""
+        fields = {name: getattr(self, name) for name in (*model_file.FIELDS, "provenance")}
+        if changes.keys() & {"b", "a"}:
+            fields["sos"] = None
+        return Model(**fields | changes)
+
+    def __repr__(self) -> str:
+        fields = self.to_dict()
+        return f"Model({', '.join(f'{n}={fields[n]}' for n in model_file.FIELDS if n != 'sos')})"
+
+
+def _per_input(value: ArrayLike, name: str, rank: int, count: int) -> list[Any]:
+    array = finite_array(value, name, (rank, rank + 1))
+    if array.ndim == rank:
+        return [array.tolist()] * count
+    if len(array) != count:
+        raise ModelError(f"{name} has {len(array)} entries for {count} input(s). Give one each.")
+    return list(array.tolist())
+
+
+def load(path: PathLike) -> Model:
+    """Read a model file."""
+    fields = model_file.read(path)
+    try:
+        return Model(**fields)
+    except WolfidError as error:
+        raise FileError(f"{path} is not a valid model file. {error}") from error

@@ -1,0 +1,58 @@
+"""The JSON file that holds a model."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from wolfid.atomic import PathLike, write_text
+from wolfid.errors import FileError
+
+FORMAT = 1
+FIELDS = ("b", "a", "sos", "delay", "fs", "input_offset", "output_offset")
+_MAX_BYTES = 16 * 2**20
+
+
+def write(path: PathLike, content: dict[str, Any]) -> None:
+    try:
+        lines = [f'  "{key}": {json.dumps(v, allow_nan=False)}' for key, v in content.items()]
+    except (TypeError, ValueError) as error:
+        raise FileError(f"Cannot write {path}: provenance must be plain JSON ({error}).") from error
+    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def read(path: PathLike) -> dict[str, Any]:
+    """Return the arguments for `Model` that a file holds."""
+    content = _parse(path)
+    version = content.get("format") if isinstance(content, dict) else None
+    if type(version) is not int or version < 1:
+        raise FileError(
+            f"{path} is not a wolfid model: it has no valid 'format' entry. "
+            "Make one with `wolfid identify FILE --save MODEL`."
+        )
+    if version > FORMAT:
+        raise FileError(
+            f"{path} has format {version}, but this wolfid reads up to format {FORMAT}. "
+            "Upgrade wolfid to open it."
+        )
+    if missing := [name for name in ("b", "a", "delay") if name not in content]:
+        raise FileError(f"{path} lacks {', '.join(missing)}. Restore it, or save the model again.")
+    if not isinstance(content.get("provenance", {}), dict):
+        raise FileError(f"In {path}, provenance must be a JSON object. Correct or remove it.")
+    return {name: content[name] for name in (*FIELDS, "provenance") if name in content}
+
+
+def _parse(path: PathLike) -> Any:
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(_MAX_BYTES + 1)
+    except OSError as error:
+        raise FileError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    if len(data) > _MAX_BYTES:
+        raise FileError(f"{path} is too large to be a model. Name the file saved by wolfid.")
+    try:
+        return json.loads(data)
+    except (ValueError, RecursionError) as error:
+        raise FileError(
+            f"{path} is not a model file: it is not valid JSON ({error}). "
+            "Name the file written by `wolfid identify FILE --save MODEL`."
+        ) from error

@@ -1,0 +1,104 @@
+"""Second-order sections: rows (b0, b1, b2, 1, a1, a2) in powers of 1/z, as in SciPy.
+
+A denominator alone is a row (a1, a2). A zero at infinity is one sample of delay.
+"""
+
+from functools import reduce
+
+import numpy as np
+
+from wolfid.arrays import Array, ComplexArray
+
+
+def section_poles(denominators: Array) -> ComplexArray:
+    """Return both roots of each row (a1, a2), the larger first."""
+    half, product = -denominators[:, 0] / 2, denominators[:, 1]
+    spread = np.sqrt((half**2 - product).astype(np.complex128))
+    larger = half + np.where((half < 0) & (spread.imag == 0), -spread, spread)
+    # Dividing avoids cancellation in the smaller of two real roots.
+    smaller = np.where(spread.imag == 0, product / np.where(larger == 0, 1, larger), larger.conj())
+    return np.stack([larger, smaller], axis=1)
+
+
+def is_stable(denominators: Array) -> bool:
+    a1, a2 = denominators.T
+    return bool(np.all((np.abs(a2) < 1) & (np.abs(a1) < 1 + a2)))
+
+
+def expand(sos: Array) -> tuple[Array, Array]:
+    """Multiply the sections out to b and a, each with 2 * sections + 1 entries."""
+    return reduce(np.convolve, sos[:, :3]), reduce(np.convolve, sos[:, 3:])
+
+
+def response(sos: Array, angles: Array) -> ComplexArray:
+    """Return the complex gain at frequencies given in radians per sample."""
+    lag = np.exp(-1j * angles)
+    gain = np.ones(np.shape(angles), dtype=np.complex128)
+    for b0, b1, b2, _, a1, a2 in sos:
+        gain *= (b0 + lag * (b1 + lag * b2)) / (1 + lag * (a1 + lag * a2))
+    return gain
+
+
+def pencil_roots(left: Array, right: Array) -> ComplexArray:
+    """Return the z at which left - z * right is singular, infinite ones included."""
+    from scipy.linalg import eigvals
+
+    top, bottom = eigvals(left, right, homogeneous_eigvals=True)
+    finite = np.abs(bottom) > 1e-100 * np.abs(top)
+    return np.where(finite, top / np.where(finite, bottom, 1), np.inf).astype(np.complex128)
+
+
+def polynomial_roots(coefficients: Array) -> ComplexArray:
+    """Return all len(coefficients) - 1 roots; leading zeros give roots at infinity."""
+    core = np.trim_zeros(coefficients)
+    leading = len(coefficients) - len(np.trim_zeros(coefficients, "f"))
+    roots = np.zeros(len(coefficients) - 1, dtype=np.complex128)
+    if len(core) == 0:
+        return roots
+    roots[:leading] = np.inf
+    if len(core) > 1:
+        # A pencil, unlike numpy.roots, does not divide by a leading coefficient near zero.
+        scaled = core / np.abs(core).max()
+        left, right = np.eye(len(core) - 1, k=-1), np.eye(len(core) - 1)
+        left[0], right[0, 0] = -scaled[1:], scaled[0]
+        roots[leading : leading + len(left)] = pencil_roots(left, right)
+    return roots
+
+
+def _factors(roots: ComplexArray) -> list[tuple[complex, Array]]:
+    """Group roots into real quadratics of moderate size, each with one root that locates it."""
+    factors = [
+        (root, np.array([1, -2 * root.real, abs(root) ** 2]) / max(1, abs(root) ** 2))
+        for root in roots[roots.imag > 0]
+    ]
+    reals = np.sort(roots[roots.imag == 0].real)[::-1]
+    lines = [[1, -root] if abs(root) <= 1 else [1 / root, -1] for root in reals] + [[1, 0]]
+    factors += [(reals[i], np.convolve(lines[i], lines[i + 1])) for i in range(0, len(reals), 2)]
+    return factors
+
+
+def denominators_of(poles: ComplexArray) -> Array:
+    """Group poles inside the unit circle into rows (a1, a2). A lone real pole comes last."""
+    return np.array([factor[1:] for _, factor in _factors(poles)]).reshape(-1, 2)
+
+
+def assemble(zeros: ComplexArray, denominators: Array) -> Array:
+    """Give each denominator its nearest zeros, sharpest last. The overall gain is arbitrary."""
+    numerators = _factors(zeros)
+    count = max(1, len(numerators), len(denominators))
+    sos = np.tile([1.0, 0, 0, 1, 0, 0], (count, 1))
+    sos[: len(denominators), 4:] = denominators
+    poles = section_poles(sos[:, 4:])[:, 0]
+    order = np.argsort(-np.abs(poles), kind="stable")
+    for row in order[: len(numerators)]:
+        nearest = int(np.argmin([abs(root - poles[row]) for root, _ in numerators]))
+        sos[row, :3] = numerators.pop(nearest)[1]
+    return sos[order[::-1]]
+
+
+def from_coefficients(b: Array, a: Array) -> Array:
+    """Factor b and a into sections. Unlike SciPy's tf2sos, this keeps leading zeros of b."""
+    sos = assemble(polynomial_roots(b), denominators_of(np.roots(a).astype(np.complex128)))
+    shape = expand(sos)[0][: len(b)]
+    sos[0, :3] *= (shape @ b) / (shape @ shape)
+    return sos

@@ -1,0 +1,1 @@
+"""From recorded samples to a model and a verdict on it."""

@@ -1,0 +1,1 @@
+"""Optimizers over a box. They know nothing of filters."""
