@@ -1,0 +1,52 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+
+def command(
+    plant: Annotated[
+        str, Argument(help="A name from `wolfid list plants`, or a model file.", metavar="PLANT")
+    ],
+    kind: Annotated[
+        str, Option("--input", help="gaussian, uniform, prbs, chirp or step.", metavar="KIND")
+    ] = "gaussian",
+    length: Annotated[int, Option(help="The number of samples.")] = 1000,
+    amplitude: Annotated[
+        float, Option(help="The input's standard deviation, or the peak of a chirp or step.")
+    ] = 1.0,
+    noise: Annotated[
+        float, Option(help="The standard deviation of white noise added to the output.")
+    ] = 0.0,
+    seed: Annotated[int, Option(help="Fixes the input and the noise.")] = 0,
+    fs: Annotated[
+        float | None, Option(help="The sample rate in hertz, for a plant that has none.")
+    ] = None,
+    save: Annotated[
+        Path | None, Option(help="A .csv or .wav file. Without it, CSV goes to standard output.")
+    ] = None,
+) -> None:
+    """Write a simulated recording of a reference plant or a saved model.
+
+    Example: wolfid generate resonator --input prbs --noise 0.1 --save recording.csv
+    """
+    import numpy as np
+
+    from wolfid.arrays import whole_number
+    from wolfid.cli.saving import save_or_print
+    from wolfid.files.writing import refuse_overwriting
+    from wolfid.filters.describing import input_symbols
+    from wolfid.filters.excitation import record
+    from wolfid.filters.plants import load_plant
+    from wolfid.filters.rates import shared_rate
+
+    refuse_overwriting(save, [plant])
+    model = load_plant(plant)
+    rate = shared_rate(model.fs, fs, "--fs")
+    rng = np.random.default_rng(whole_number(seed, "seed"))
+    u, y = record(model, kind, length, rng, amplitude=amplitude, noise=noise)
+    comments = [
+        f"Simulated by wolfid generate from the plant {Path(plant).name}",
+        f"Input: {kind} of amplitude {amplitude:g}. Output noise: {noise:g}. Seed: {seed}.",
+    ]
+    save_or_print(save, [*input_symbols(model), "y"], np.column_stack([u, y]), rate, comments)
