@@ -1,28 +1,31 @@
-"""The grey wolf optimizer."""
+"""The grey wolf optimizer of Mirjalili, Mirjalili and Lewis (2014)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
 
-import numpy as np
-
+from wolfid.optimizers.grey import JITKONGCHUEN, LUO_2016, GreyWolves, Hunt
 from wolfid.optimizers.search import Search
+from wolfid.optimizers.settings import pack_for, setting
 
 
 @dataclass(frozen=True, kw_only=True)
-class GWO:
+class GWO(GreyWolves):
     """Grey wolf optimizer: every wolf moves to the mean of three points near the leaders."""
 
-    pack_size: int = 30
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        "luo2016": {**LUO_2016, "origin": "zero"},
+        "jitkongchuen": JITKONGCHUEN,
+    }
+
+    origin: Literal["centre", "zero"] = setting(
+        "centre", "Where coordinates are measured from: the box's centre, or zero as published"
+    )
 
     def run(self, search: Search) -> None:
-        pack = search.sample(self.pack_size)
-        leaders, leader_costs = pack[:0], np.empty(0)
-        steps = -(-search.remaining // self.pack_size)
-        for reach in np.linspace(2, 0, steps, endpoint=False):
-            pool = np.vstack([leaders, pack])
-            pool_costs = np.append(leader_costs, search.evaluate(pack))
-            best = np.argsort(pool_costs, kind="stable")[:3]
-            leaders, leader_costs = pool[best], pool_costs[best]
-            stride, emphasis = search.rng.uniform(-1, 1, (2, 3, *pack.shape))
-            targets = leaders[:, None]
-            moves = targets - reach * stride * np.abs((1 + emphasis) * targets - pack)
-            pack = search.clip(moves.mean(axis=0))
+        hunt = self._start(search)
+        for reach in self._reaches(search, len(hunt.pack)):
+            hunt.move_to(hunt.encircle(reach))
+
+    def _start(self, search: Search) -> Hunt:
+        return Hunt(search, self.pack_size or pack_for(search), self.leaders, self.origin)

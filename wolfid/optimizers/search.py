@@ -1,13 +1,16 @@
 """The counting objective that every optimizer works through."""
 
 from collections.abc import Callable
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wolfid.arrays import Array
-from wolfid.errors import ObjectiveError
+from wolfid.errors import ObjectiveError, OptionError
+
+# An array operand spares NumPy a conversion in every call.
+_INFINITY = np.array(np.inf)
 
 
 class BudgetSpent(BaseException):
@@ -15,7 +18,10 @@ class BudgetSpent(BaseException):
 
 
 class Search:
-    """One run: the box, the budget, the random stream, the count and the best point so far."""
+    """One run: the box, the budget, the random stream, the count and the best point so far.
+
+    The run also ends as soon as a cost is at or below `target`.
+    """
 
     def __init__(
         self,
@@ -25,11 +31,13 @@ class Search:
         *,
         budget: int,
         rng: np.random.Generator,
+        target: float = -np.inf,
     ) -> None:
         self._score = score
         self.lower = lower
         self.upper = upper
         self.budget = budget
+        self._target = target
         self.rng = rng
         self.nfev = 0
         self.best_point: Array | None = None
@@ -40,9 +48,13 @@ class Search:
     def remaining(self) -> int:
         return self.budget - self.nfev
 
+    @property
+    def width(self) -> Array:
+        return self.upper - self.lower
+
     def sample(self, count: int) -> Array:
         """Draw `count` uniform points from the box, one per row."""
-        return self.lower + (self.upper - self.lower) * self.rng.random((count, len(self.lower)))
+        return self.lower + self.width * self.rng.random((count, len(self.lower)))
 
     def clip(self, points: Array) -> Array:
         """Return the nearest points inside the box."""
@@ -53,37 +65,60 @@ class Search:
 
         A pack that does not fit the budget is evaluated as far as it fits, and the run ends.
         """
-        if self.remaining == 0:
+        if type(points) is not np.ndarray or points.shape[1:] != self.lower.shape:
+            points = self._as_pack(points)
+        count, room = len(points), self.budget - self.nfev
+        if room == 0:
             raise BudgetSpent
-        allowed = points[: self.remaining]
-        if len(allowed) == 0:
+        if count == 0:
             return np.empty(0)
-        costs = self._costs(self.clip(allowed))
-        best = int(costs.argmin())
+        costs = self._costs(self.clip(points if count <= room else points[:room]))
+        best = costs.argmin()
         if costs[best] < self.best_cost:
             self._record_improvements(costs[: best + 1])
-            self.best_point = self.clip(allowed[best])
-        self.nfev += len(allowed)
-        if len(allowed) < len(points):
+            # Clipped afresh, since the function may have written into its argument.
+            self.best_point = self.clip(points[best])
+        self.nfev += len(costs)
+        if count > room or self.best_cost <= self._target:
             raise BudgetSpent
         return costs
 
+    def _as_pack(self, points: ArrayLike) -> Array:
+        pack = np.asarray(points, dtype=np.float64)
+        if pack.shape[1:] != self.lower.shape:
+            raise OptionError(
+                f"The optimizer asked to evaluate an array of shape {pack.shape}. "
+                f"Pass one point per row, in shape (points, {len(self.lower)})."
+            )
+        return pack
+
     def _costs(self, points: Array) -> Array:
-        answer = self._score(points)
-        try:
-            costs = np.asarray(answer).astype(np.float64, casting="same_kind").reshape(len(points))
-        except (TypeError, ValueError) as error:
-            raise ObjectiveError(
-                f"The function must return one real number per point, but for {len(points)} "
-                f"points it returned {answer!r:.80}. Check it, and the `vectorized` option."
-            ) from error
-        return np.fmin(costs, np.inf)
+        answer: Any = self._score(points)
+        if (
+            type(answer) is not np.ndarray
+            or answer.dtype != float
+            or answer.shape != (len(points),)
+        ):
+            answer = _as_costs(answer, len(points))
+        costs: Array = np.fmin(answer, _INFINITY)
+        return costs
 
     def _record_improvements(self, costs: Array) -> None:
         for count, cost in enumerate(costs.tolist(), start=self.nfev + 1):
             if cost < self.best_cost:
                 self.best_cost = cost
                 self.history.append((count, cost))
+
+
+def _as_costs(answer: Any, count: int) -> Array:
+    try:
+        costs = np.asanyarray(answer)
+        return np.ma.filled(costs.astype(np.float64, casting="same_kind"), np.nan).reshape(count)
+    except (TypeError, ValueError) as error:
+        raise ObjectiveError(
+            f"The function must return one real number per point, but for {count} "
+            f"points it returned {answer!r:.80}. Check it, and the `vectorized` option."
+        ) from error
 
 
 @runtime_checkable

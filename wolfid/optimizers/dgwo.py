@@ -1,0 +1,30 @@
+"""The differential-evolution grey wolf optimizer of Luo, Zhang, Li and Zhou (2016)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from wolfid.optimizers.grey import draw_partners
+from wolfid.optimizers.gwo import GWO
+from wolfid.optimizers.search import Search
+from wolfid.optimizers.settings import pack_setting, setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class DGWO(GWO):
+    """Grey wolves that are overwritten by their DE/best/2 mutants after each move."""
+
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {"luo2016": GWO.presets["luo2016"]}
+
+    pack_size: int | None = pack_setting(least=5)
+    scale: float = setting(0.1, "F, the weight of a mutant's differences", positive=True, most=2)
+
+    def run(self, search: Search) -> None:
+        from wolfid.optimizers.kernels import overwrite_with_mutants
+
+        hunt = self._start(search)
+        for reach in self._reaches(search, len(hunt.pack)):
+            wolves = hunt.encircle(reach)
+            partners = draw_partners(len(wolves), search.rng)
+            overwrite_with_mutants(wolves, hunt.leaders.points[0], partners, self.scale)
+            hunt.move_to(wolves)
