@@ -1,0 +1,1 @@
+"""Long work made of many independent jobs: optimizer comparisons and batch identification."""
