@@ -1,0 +1,1 @@
+"""Reading recordings and frequency responses from the files that engineers have."""

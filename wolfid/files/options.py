@@ -1,0 +1,36 @@
+"""What a user can say about a file where it is silent or ambiguous. Imports nothing heavy."""
+
+from dataclasses import dataclass
+
+# A channel's name in any letter case, or its number from 1.
+Selector = str | int
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """The keywords of `wolfid.read`. None leaves the matter to the file."""
+
+    fs: float | None = None
+    time: Selector | None = None
+    time_unit: str | None = None
+    date_order: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    skip_lines: int | None = None
+    sheet: Selector | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ResponseOptions:
+    """Which columns hold a frequency response, and in what units."""
+
+    frequency: Selector | None = None
+    magnitude: Selector | None = None
+    phase: Selector | None = None
+    real: Selector | None = None
+    imag: Selector | None = None
+    weights: Selector | None = None
+    frequency_unit: str | None = None
+    magnitude_unit: str | None = None
+    phase_unit: str | None = None

@@ -1,0 +1,111 @@
+"""What every format's reader returns: the file's columns, before time is interpreted."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeVar
+
+from numpy.typing import NDArray
+
+from wolfid.errors import OptionError
+from wolfid.files.options import Selector
+
+
+@dataclass(kw_only=True, eq=False)
+class Column:
+    """One column of real or complex numbers. An empty cell is NaN."""
+
+    number: int
+    values: NDArray[Any]
+    name: str = ""
+    unit: str = ""
+    # Set where the format gives each channel a rate of its own.
+    fs: float | None = None
+    # The values were dates or clock times, and are now seconds after `origin`.
+    is_clock: bool = False
+    origin: float = 0.0
+
+    @property
+    def label(self) -> str:
+        return self.name or f"column {self.number}"
+
+
+@dataclass(kw_only=True, eq=False)
+class Table:
+    """Columns, which may differ in length, and what the file says about them."""
+
+    format: str
+    columns: list[Column]
+    fs: float | None = None
+    # The rows at which a second and later records begin.
+    breaks: list[int] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    # Names a row, counted from 0, as the user would find it in the file.
+    locate: Callable[[int], str] = lambda row: f"sample {row + 1:,}"
+
+
+class Named(Protocol):
+    @property
+    def number(self) -> int: ...
+    @property
+    def name(self) -> str: ...
+    @property
+    def unit(self) -> str: ...
+
+
+NamedT = TypeVar("NamedT", bound=Named)
+
+
+def listing(columns: Sequence[Named], most: int = 24) -> str:
+    """Return the numbers and names, for a message."""
+    entries = [
+        f"{column.number} {column.name!r}"
+        if column.name not in ("", f"column {column.number}")
+        else str(column.number)
+        for column in columns[:most]
+    ]
+    rest = f" and {len(columns) - most} more" if len(columns) > most else ""
+    return ", ".join(entries) + rest
+
+
+def find(columns: Sequence[NamedT], selector: Selector) -> NamedT | None:
+    """Return the column with this name or number. An int is always a number."""
+    text = str(selector).strip()
+    numbered = [column for column in columns if str(column.number) == text]
+    if not isinstance(selector, str):
+        return numbered[0] if numbered else None
+    named = (
+        [column for column in columns if column.name == text]
+        or [column for column in columns if _key(column.name) == _key(text)]
+        or [column for column in columns if _key(column.name + column.unit) == _key(text)]
+        or [column for column in columns if _key(_last_part(column.name)) == _key(text)]
+    )
+    if numbered and named and numbered[0] is not named[0]:
+        raise OptionError(
+            f"{text!r} is the number of one column and the name of column {named[0].number}. "
+            f"Say 'column {text}' or 'column {named[0].number}'."
+        )
+    if len(named) > 1:
+        raise OptionError(
+            f"Several columns are called {text!r}: {listing(named)}. Choose one by its number."
+        )
+    spelled_out = [column for column in columns if f"column{column.number}" == _key(text)]
+    return next(iter(numbered + named + spelled_out), None)
+
+
+def select(columns: Sequence[NamedT], selector: Selector, source: str) -> NamedT:
+    """Return the column with this name or number, or list those there are."""
+    column = find(columns, selector)
+    if column is None:
+        raise OptionError(
+            f"{source} has no column of numbers {selector!r}. "
+            f"Choose by number or name from: {listing(columns)}."
+        )
+    return column
+
+
+def _key(name: str) -> str:
+    return "".join(letter for letter in name.casefold() if letter not in " _()[]") or name
+
+
+def _last_part(name: str) -> str:
+    return name.replace("/", ".").rpartition(".")[2]
