@@ -20,7 +20,7 @@ def names_user_code(text: str) -> bool:
 
 @dataclass(frozen=True)
 class UserCode:
-    """A name in a Python file. Only the path, name and digest are pickled; each process loads it."""
+    """A name in a Python file. It pickles as its address, and each process loads it anew."""
 
     path: Path
     name: str

@@ -1,15 +1,14 @@
 """The complex-valued encoding grey wolf optimizer of Luo, Zhang, Li and Zhou (2016)."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from wolfid.arrays import Array
 from wolfid.optimizers.grey import LUO_2016, GreyWolves, Leaders, draw_partners
 from wolfid.optimizers.search import Search
-from wolfid.optimizers.settings import pack_for, pack_setting, setting
+from wolfid.optimizers.settings import Presets, pack_for, pack_setting, setting
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +19,7 @@ class CGWO(GreyWolves):
     paper's table, and the paper mentions neither. The literal reading follows its pseudocode.
     """
 
-    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+    presets: ClassVar[Presets] = {
         "luo2016": LUO_2016,
         "luo2016-literal": {**LUO_2016, "reading": "literal"},
     }

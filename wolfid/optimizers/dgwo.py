@@ -1,20 +1,19 @@
 """The differential-evolution grey wolf optimizer of Luo, Zhang, Li and Zhou (2016)."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from wolfid.optimizers.grey import draw_partners
 from wolfid.optimizers.gwo import GWO
 from wolfid.optimizers.search import Search
-from wolfid.optimizers.settings import pack_setting, setting
+from wolfid.optimizers.settings import Presets, pack_setting, setting
 
 
 @dataclass(frozen=True, kw_only=True)
 class DGWO(GWO):
     """Grey wolves that are overwritten by their DE/best/2 mutants after each move."""
 
-    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {"luo2016": GWO.presets["luo2016"]}
+    presets: ClassVar[Presets] = {"luo2016": GWO.presets["luo2016"]}
 
     pack_size: int | None = pack_setting(least=5)
     scale: float = setting(0.1, "F, the weight of a mutant's differences", positive=True, most=2)

@@ -1,19 +1,18 @@
 """The grey wolf optimizer of Mirjalili, Mirjalili and Lewis (2014)."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 from wolfid.optimizers.grey import JITKONGCHUEN, LUO_2016, GreyWolves, Hunt
 from wolfid.optimizers.search import Search
-from wolfid.optimizers.settings import pack_for, setting
+from wolfid.optimizers.settings import Presets, pack_for, setting
 
 
 @dataclass(frozen=True, kw_only=True)
 class GWO(GreyWolves):
     """Grey wolf optimizer: every wolf moves to the mean of three points near the leaders."""
 
-    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+    presets: ClassVar[Presets] = {
         "luo2016": {**LUO_2016, "origin": "zero"},
         "jitkongchuen": JITKONGCHUEN,
     }

@@ -1,8 +1,7 @@
 """The immigration grey wolf optimizer of Jitkongchuen, Phaidang and Pongtawevirat."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -10,14 +9,14 @@ from wolfid.arrays import Array
 from wolfid.optimizers.grey import JITKONGCHUEN, Hunt
 from wolfid.optimizers.gwo import GWO
 from wolfid.optimizers.search import Search
-from wolfid.optimizers.settings import setting
+from wolfid.optimizers.settings import Presets, setting, unit_length, units_setting
 
 
 @dataclass(frozen=True, kw_only=True)
 class IGWO(GWO):
     """Grey wolves whose worst members give way to mutated copies of the elite."""
 
-    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+    presets: ClassVar[Presets] = {
         "jitkongchuen": {**JITKONGCHUEN, "mutation": 1.0, "units": "problem"}
     }
 
@@ -27,14 +26,12 @@ class IGWO(GWO):
     largest_share: float = setting(0.5, "The cap on r_ei", positive=True, most=1)
     patience: int = setting(10, "Iterations without a better alpha before r_ei grows", least=1)
     mutation: float = setting(0.005, "The largest change to a coordinate", positive=True)
-    units: Literal["box", "problem"] = setting(
-        "box", "Whether mutation is a fraction of the box's width or in the problem's units"
-    )
+    units: Literal["box", "problem"] = units_setting("mutation is")
 
     def run(self, search: Search) -> None:
         rng, hunt = search.rng, self._start(search)
         size = len(hunt.pack)
-        mutation = self.mutation * (search.width if self.units == "box" else 1.0)
+        mutation = self.mutation * unit_length(search, self.units)
         probability, share, stalled = self.probability, self.share, 0
         steps = self._iterations(search, size)
         for step in range(steps):

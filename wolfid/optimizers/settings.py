@@ -7,11 +7,16 @@ from functools import cache
 from numbers import Real
 from typing import Any, ClassVar, Literal, Self, TypeVar, get_args, get_origin, get_type_hints
 
-from wolfid.arrays import one_of, whole_number
+import numpy as np
+
+from wolfid.arrays import Array, one_of, whole_number
 from wolfid.errors import OptionError
+from wolfid.extras import require
 from wolfid.optimizers.search import Search
 
 Value = TypeVar("Value")
+Units = Literal["box", "problem"]
+Presets = Mapping[str, Mapping[str, Any]]
 
 LARGEST_PACK = 10_000
 
@@ -35,11 +40,16 @@ def pack_setting(least: int, members: str = "wolves") -> int | None:
     return setting(None, meaning, least=least, most=LARGEST_PACK)
 
 
+def units_setting(lengths: str) -> Units:
+    return setting("box", f"Whether {lengths} in box widths or in the problem's own units")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Configured:
     """The base of the built-in optimizers, which checks every setting against its declaration."""
 
-    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+    presets: ClassVar[Presets] = {}
+    library: ClassVar[str | None] = None
 
     def __post_init__(self) -> None:
         for declared in fields(self):
@@ -54,6 +64,11 @@ class Configured:
         if not cls.presets:
             raise OptionError(f"{cls.__name__} has no presets, so leave out the preset {name!r}.")
         return cls(**{**cls.presets[one_of(name, cls.presets, "preset")], **changes})
+
+    @classmethod
+    def require_library(cls) -> Any:
+        """Import the optional library that the optimizer runs on, or say how to install it."""
+        return cls.library and require(cls.library, extra="baselines", purpose=cls.__name__)
 
     def run(self, search: Search) -> None:
         raise NotImplementedError
@@ -71,6 +86,11 @@ class Iterated(Configured):
         """Return how many iterations start, when each takes at least `cost` evaluations."""
         affordable = -(-search.remaining // cost)
         return min(affordable, self.iterations or affordable)
+
+
+def unit_length(search: Search, units: Units) -> Array:
+    """Return what a length of 1 measures along each coordinate."""
+    return np.where((search.width > 0) & (units == "box"), search.width, 1.0)
 
 
 def pack_for(search: Search, evaluations_per_member: float = 1, most: int = 50) -> int:

@@ -1,0 +1,1 @@
+"""The test functions of the wolf papers, and each paper's selection of them."""

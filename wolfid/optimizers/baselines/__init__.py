@@ -1,0 +1,1 @@
+"""Other optimizers to compare the wolves with."""

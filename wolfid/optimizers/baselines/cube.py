@@ -1,0 +1,20 @@
+"""The box as other libraries see it."""
+
+from wolfid.arrays import Array
+from wolfid.optimizers.search import Search
+
+
+class Cube:
+    """Maps [-0.5, 0.5] in each coordinate to the box.
+
+    Libraries then need not cope with unequal or zero widths, and lengths are in box widths.
+    """
+
+    def __init__(self, search: Search) -> None:
+        self._search = search
+        self._width = search.width
+        self._centre = search.lower + self._width / 2
+        self.dimension = len(self._width)
+
+    def evaluate(self, points: Array) -> Array:
+        return self._search.evaluate(self._centre + self._width * points)

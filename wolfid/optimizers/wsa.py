@@ -1,0 +1,70 @@
+"""The wolf search algorithm of Tang, Fong, Yang and Deb (2012)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from wolfid.optimizers.search import Search
+from wolfid.optimizers.settings import (
+    Iterated,
+    Presets,
+    pack_for,
+    pack_setting,
+    setting,
+    unit_length,
+)
+
+_MOST_MOVES_PER_ITERATION = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class WSA(Iterated):
+    """Wolf search: each wolf preys nearby, joins better wolves in sight, and sometimes flees."""
+
+    presets: ClassVar[Presets] = {"tang2012": {"pack_size": 20, "iterations": 10_000}}
+
+    pack_size: int | None = pack_setting(least=1)
+    visual: float = setting(0.1, "r, the visual radius in box widths", positive=True, most=0.5)
+    step: float = setting(0.5, "s, the passive step as a fraction of r", positive=True, most=1)
+    velocity: float = setting(0.2, "α, which scales both preying steps", positive=True, most=100)
+    attraction: float = setting(1.0, "β0, the pull of a better wolf", most=100)
+    escape: float = setting(0.25, "The probability of an escape, 1 - p_a", most=1)
+    distance_order: float = setting(2.0, "λ of the Minkowski distance", least=1, most=16)
+    memory: int | None = setting(1, "Vacated positions that a wolf avoids", least=1, unset="all")
+    memory_radius: float = setting(1e-6, "How near counts as visited, in box widths", most=1)
+
+    def run(self, search: Search) -> None:
+        from wolfid.optimizers.wsa_kernels import Pack, Rules, iterate
+
+        rules = Rules(
+            lower=np.array(search.lower, dtype=np.float64),
+            upper=np.array(search.upper, dtype=np.float64),
+            width=unit_length(search, "box"),
+            visual=self.visual,
+            active_step=self.velocity * self.visual,
+            passive_step=self.velocity * self.visual * self.step,
+            attraction=self.attraction,
+            escape=self.escape,
+            distance_order=self.distance_order,
+            memory_radius=self.memory_radius,
+        )
+        size = self.pack_size or pack_for(search, 2 + self.escape, most=20)
+        points, evaluate = search.sample(size), search.evaluate
+        dimension, memory = points.shape[1], self.memory or search.budget
+        pack = Pack(
+            points, evaluate(points), np.empty((size, 1, dimension)), np.zeros(size, np.intp)
+        )
+        trials, scores = np.empty((size + 1, dimension)), np.empty(size + 1)
+        together, alone = trials[:size], trials[size:]
+        for _ in range(self._iterations(search)):
+            # Trails grow as needed, so that a long memory costs only what is remembered.
+            room = pack.trails.shape[1]
+            if room < memory and room < pack.moves.max() + _MOST_MOVES_PER_ITERATION:
+                extra = min(room + _MOST_MOVES_PER_ITERATION, memory - room)
+                pack = pack._replace(trails=np.pad(pack.trails, ((0, 0), (0, extra), (0, 0))))
+            for is_whole_pack in iterate(rules, pack, trials, scores, search.rng):
+                if is_whole_pack:
+                    scores[:size] = evaluate(together)
+                else:
+                    scores[size] = evaluate(alone)[0]
