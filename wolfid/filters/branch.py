@@ -9,10 +9,13 @@ from numpy.typing import ArrayLike
 
 from wolfid.arrays import Array, ComplexArray, frozen, whole_number
 from wolfid.errors import ModelError
-from wolfid.filters import sections
+from wolfid.filters import cascade, sections
 
 MAX_ORDER = 256
 MAX_DELAY = 100_000_000
+# Products of larger numbers would overflow.
+_MAX_SIZE = 1e150
+_SHORT_CASCADE = 8
 
 
 def finite_array(values: ArrayLike, name: str, ranks: tuple[int, ...]) -> Array:
@@ -25,6 +28,8 @@ def finite_array(values: ArrayLike, name: str, ranks: tuple[int, ...]) -> Array:
         raise ModelError(f"{name} is not real numbers in the right shape: {values!r:.60}.")
     if not np.isfinite(array).all():
         raise ModelError(f"{name} must be finite, but holds NaN or infinity.")
+    if (size := float(np.abs(array).max())) > _MAX_SIZE:
+        raise ModelError(f"{name} holds {size:.3g}, which is too large. Use other units.")
     return array.astype(np.float64)
 
 
@@ -103,19 +108,37 @@ def _derived_sections(b: Array, a: Array) -> Array:
     poles = np.roots(a).astype(np.complex128)
     if np.any(np.abs(poles) >= 1):
         raise _instability(poles)
-    return sections.from_coefficients(b, a)
+    if max(len(b), len(a)) <= 3:
+        return np.concatenate([np.pad(b, (0, 3 - len(b))), np.pad(a, (0, 3 - len(a)))])[None]
+    with np.errstate(all="ignore"):
+        rows = sections.from_coefficients(b, a)
+        if len(rows) > _SHORT_CASCADE and b.any():
+            # In a poor order, many sections cancel each other's digits, and the gain's with them.
+            rows = cascade.arranged(rows)
+            largest = np.argmax(np.abs(b))
+            rows[-1, :3] *= b[largest] / sections.expand(rows)[0][largest]
+    if name := _mismatch(rows, b, a):
+        raise ModelError(f"{name} cannot be factored accurately. Give the sections as sos too.")
+    return rows
 
 
 def _given_sections(sos: ArrayLike, b: Array, a: Array) -> Array:
     rows = finite_array(sos, "sos", (2,))
     if rows.shape[1] != 6 or np.any(rows[:, 3] != 1) or len(rows) > MAX_ORDER:
         raise ModelError("sos must be a few rows of the form [b0, b1, b2, 1, a1, a2].")
+    if name := _mismatch(rows, b, a):
+        raise ModelError(
+            f"{name} and sos describe different filters. "
+            "After a change to b or a, leave sos out so that it is derived again."
+        )
+    return rows
+
+
+def _mismatch(rows: Array, b: Array, a: Array) -> str | None:
+    """Return the name of a polynomial that the sections do not multiply out to."""
     with np.errstate(all="ignore"):
         for name, given, product in zip("ba", (b, a), sections.expand(rows), strict=True):
             gap = np.polynomial.polynomial.polysub(given, product)
             if not np.abs(gap).max() <= 1e-6 * np.abs(product).max() < np.inf:
-                raise ModelError(
-                    f"{name} and sos describe different filters. "
-                    "After a change to b or a, leave sos out so that it is derived again."
-                )
-    return rows
+                return name
+    return None

@@ -17,6 +17,17 @@ def input_symbols(model: Model) -> list[str]:
     return ["u"] if count == 1 else [f"u{k + 1}" for k in range(count)]
 
 
+def channel_names(model: Model) -> tuple[list[str] | None, str | None]:
+    """Return the names of the inputs and of the output, as far as the provenance holds them."""
+    inputs, output = model.provenance.get("inputs"), model.provenance.get("output")
+    are_names = (
+        isinstance(inputs, list | tuple)
+        and len(inputs) == len(model.branches)
+        and all(isinstance(name, str) for name in inputs)
+    )
+    return list(inputs or ()) if are_names else None, output if isinstance(output, str) else None
+
+
 def difference_equation(model: Model) -> str:
     """Return the model as lines of text, such as `y[n] - 0.8 y[n-1] = 0.5 u[n-4]`.
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,8 @@ from wolfid.atomic import PathLike
 from wolfid.errors import FileError, ModelError, SignalError, WolfidError
 from wolfid.filters import model_file
 from wolfid.filters.branch import Branch, finite_array
+
+MAX_INPUTS = 256
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -46,6 +48,13 @@ class Model:
     ) -> None:
         numerators = np.atleast_2d(finite_array(b, "b", (0, 1, 2)))
         count = len(numerators)
+        if count > MAX_INPUTS:
+            raise ModelError(
+                f"b has rows for {count:,} inputs, and the limit is {MAX_INPUTS}. "
+                "For one input, pass a flat list."
+            )
+        if not isinstance(provenance, Mapping | None):
+            raise ModelError(f"provenance must be a dictionary, not {provenance!r:.60}.")
         branches = tuple(
             Branch.checked(numerator, a, sections, lag, offset)
             for numerator, sections, lag, offset in zip(
@@ -59,7 +68,7 @@ class Model:
         vars(self).update(
             branches=branches,
             output_offset=float(finite_array(output_offset, "output_offset", (0,))),
-            fs=None if fs is None else positive_number(fs, "fs"),
+            fs=None if fs is None else _rate(fs),
             provenance=dict(provenance or {}),
         )
 
@@ -118,6 +127,33 @@ class Model:
             output += branch.simulate(column)
         return output
 
+    def to_scipy(self) -> Any:
+        """Return a `scipy.signal.dlti` with the delay, from u - input_offset to y - output_offset.
+
+        It is a transfer function, or a state space when there are several inputs or when
+        polynomials would lose accuracy.
+        """
+        from wolfid.filters.conversions import to_scipy
+
+        return to_scipy(self)
+
+    def to_control(self) -> Any:
+        """Return the same system as `to_scipy`, for python-control."""
+        from wolfid.filters.conversions import to_control
+
+        return to_control(self)
+
+    def to_continuous(self, method: Literal["zoh", "tustin"] = "zoh") -> Any:
+        """Return the system in s that gives this model when it is sampled by `method`.
+
+        The result has `num`, `den`, `zeros`, `poles`, `gain` and `dead_time`, in seconds and
+        radians per second. Several inputs give a tuple with one result per input.
+        """
+        from wolfid.filters.continuous import to_continuous
+
+        systems = tuple(to_continuous(branch, self.fs, method) for branch in self.branches)
+        return systems[0] if len(systems) == 1 else systems
+
     def to_dict(self) -> dict[str, Any]:
         """Return the content of the model's file."""
         fields = {name: np.asarray(getattr(self, name)).tolist() for name in model_file.FIELDS}
@@ -137,6 +173,13 @@ class Model:
     def __repr__(self) -> str:
         fields = self.to_dict()
         return f"Model({', '.join(f'{n}={fields[n]}' for n in model_file.FIELDS if n != 'sos')})"
+
+
+def _rate(fs: float) -> float:
+    rate = positive_number(float(finite_array(fs, "fs", (0,))), "fs")
+    if rate < 1e-100:
+        raise ModelError(f"fs is {rate:g}, which is too small. Give the rate in hertz.")
+    return rate
 
 
 def _per_input(value: ArrayLike, name: str, rank: int, count: int) -> list[Any]:

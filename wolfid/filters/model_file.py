@@ -4,6 +4,8 @@ import json
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from wolfid.atomic import PathLike, write_text
 from wolfid.errors import FileError
 
@@ -14,10 +16,17 @@ _MAX_BYTES = 16 * 2**20
 
 def write(path: PathLike, content: dict[str, Any]) -> None:
     try:
-        lines = [f'  "{key}": {json.dumps(v, allow_nan=False)}' for key, v in content.items()]
-    except (TypeError, ValueError) as error:
+        encode = json.JSONEncoder(allow_nan=False, default=_plain).encode
+        lines = [f'  "{key}": {encode(value)}' for key, value in content.items()]
+    except (TypeError, ValueError, RecursionError) as error:
         raise FileError(f"Cannot write {path}: provenance must be plain JSON ({error}).") from error
     write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    raise TypeError(f"it holds a value of type {type(value).__name__}")
 
 
 def read(path: PathLike) -> dict[str, Any]:

@@ -1,13 +1,18 @@
 """How much of a filter survives when its coefficients are multiplied out or rounded."""
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from wolfid.arrays import Array, ComplexArray
 from wolfid.filters import sections
-from wolfid.filters.model import Model
+
+if TYPE_CHECKING:
+    from wolfid.filters.model import Model
 
 # The largest change of the frequency response, relative to its peak, that counts as none.
 FAITHFUL = 1e-6

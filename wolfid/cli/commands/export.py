@@ -1,0 +1,54 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from wolfid.cli import terminal
+from wolfid.errors import OptionError
+
+
+def command(
+    model: Annotated[
+        str, Argument(help="A model file, or the name of a reference plant.", metavar="MODEL")
+    ],
+    to: Annotated[
+        str | None,
+        Option(
+            help="c, cmsis, python, mat or csv. Without it, the suffix of --save decides.",
+            metavar="FORMAT",
+        ),
+    ] = None,
+    save: Annotated[
+        Path | None, Option(help="The file to write. Without it, text goes to standard output.")
+    ] = None,
+    name: Annotated[
+        str | None,
+        Option(help="The prefix of the names in C. Without it, the model file's name is used."),
+    ] = None,
+    double: Annotated[bool, Option("--double", help="Use double precision in C.")] = False,
+) -> None:
+    """Write a model as C, CMSIS-DSP arrays, Python, a MAT file or a table of sections.
+
+    Example: wolfid export heater.json --to c --name heater --save heater.h
+    """
+    from wolfid.exports import formats
+    from wolfid.exports.c_syntax import identifier_from
+    from wolfid.files.writing import refuse_overwriting
+    from wolfid.filters.plants import load_plant
+
+    refuse_overwriting(save, [model])
+    exported = formats.export(
+        load_plant(model),
+        formats.format_of(save) if to is None else to.lower(),
+        name=identifier_from(Path(model).stem) if name is None else name,
+        double=double,
+    )
+    if save is not None and str(save) != "-":
+        formats.write(exported, save)
+        terminal.note(f"Saved {save}.")
+    elif isinstance(exported.content, str):
+        terminal.out.file.write(exported.content)
+    else:
+        raise OptionError("A MAT file is binary. Name it with --save, such as --save model.mat.")
+    for warning in exported.warnings:
+        terminal.warn(warning)

@@ -1,0 +1,41 @@
+"""The export formats by name."""
+
+from pathlib import Path
+
+from wolfid.arrays import one_of
+from wolfid.atomic import PathLike, replacing
+from wolfid.errors import OptionError
+from wolfid.exports.c_header import c_header
+from wolfid.exports.c_syntax import checked_identifier
+from wolfid.exports.cmsis import cmsis
+from wolfid.exports.export import Export
+from wolfid.exports.python_script import python_script
+from wolfid.exports.tables import mat_file, sections_csv
+from wolfid.filters.model import Model
+
+# Formats in C take a name and a precision. The others always hold doubles under fixed names.
+_IN_C = {"c": c_header, "cmsis": cmsis}
+_OTHERS = {"python": python_script, "mat": mat_file, "csv": sections_csv}
+_BY_SUFFIX = {".h": "c", ".py": "python", ".mat": "mat", ".csv": "csv"}
+
+FORMATS = (*_IN_C, *_OTHERS)
+
+
+def export(model: Model, to: str, *, name: str = "filter", double: bool = False) -> Export:
+    if one_of(to, FORMATS, "format") in _IN_C:
+        return _IN_C[to](model, checked_identifier(name), double)
+    return _OTHERS[to](model)
+
+
+def format_of(path: PathLike | None) -> str:
+    """Return the format that a file's suffix implies."""
+    suffix = Path(path or "").suffix.lower()
+    if suffix not in _BY_SUFFIX:
+        raise OptionError(f"Name the format with --to. Choose from: {', '.join(FORMATS)}.")
+    return _BY_SUFFIX[suffix]
+
+
+def write(exported: Export, path: PathLike) -> None:
+    content = exported.content
+    with replacing(path) as scratch:
+        scratch.write_bytes(content.encode() if isinstance(content, str) else content)
