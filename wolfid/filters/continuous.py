@@ -16,7 +16,7 @@ from wolfid.filters.branch import Branch
 # Roots this close to the origin, or this close to infinity, are there but for rounding.
 _TINY = 1e-12
 _NEGLIGIBLE = 1e-9
-_TRY_TUSTIN = 'Use method="tustin", which takes any model, or identify '
+_TRY_TUSTIN = 'Use method="tustin", or identify '
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
