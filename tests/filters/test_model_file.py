@@ -126,3 +126,10 @@ def test_mangled_bytes_raise_only_wolfid_errors(scratch, start, cut, inserted):
     scratch.write_bytes(data[:start] + inserted + data[start + cut :])
 
     assert_refused_or_usable(scratch)
+
+
+@pytest.mark.parametrize("pole", [2e-311, 1 - 2**-52, -1 + 2**-52])
+def test_poles_at_the_limits_of_floating_point(pole, scratch):
+    Model([0, 0, 0, 1], [1, -pole]).save(scratch)
+
+    assert_refused_or_usable(scratch)

@@ -13,8 +13,8 @@ from wolfid.filters import cascade, sections
 
 MAX_ORDER = 256
 MAX_DELAY = 100_000_000
-# Products of larger numbers would overflow.
-_MAX_SIZE = 1e150
+# Products of larger numbers would overflow, and so would division by smaller ones.
+_MAX_SIZE, _MIN_SIZE = 1e150, 1e-300
 _SHORT_CASCADE = 8
 
 
@@ -28,9 +28,10 @@ def finite_array(values: ArrayLike, name: str, ranks: tuple[int, ...]) -> Array:
         raise ModelError(f"{name} is not real numbers in the right shape: {values!r:.60}.")
     if not np.isfinite(array).all():
         raise ModelError(f"{name} must be finite, but holds NaN or infinity.")
-    if (size := float(np.abs(array).max())) > _MAX_SIZE:
+    array = array.astype(np.float64)
+    if (size := np.abs(array).max()) > _MAX_SIZE:
         raise ModelError(f"{name} holds {size:.3g}, which is too large. Use other units.")
-    return array.astype(np.float64)
+    return np.where(np.abs(array) < _MIN_SIZE, 0.0, array)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
