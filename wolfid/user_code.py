@@ -3,9 +3,11 @@
 import hashlib
 import sys
 import traceback
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
@@ -20,11 +22,11 @@ def names_user_code(text: str) -> bool:
 
 @dataclass(frozen=True)
 class UserCode:
-    """A name in a Python file. It pickles as its address, and each process loads it anew."""
+    """A name in a Python file. It carries the source, so a worker elsewhere can load it too."""
 
     path: Path
     name: str
-    digest: str
+    source: bytes = field(repr=False)
 
     @classmethod
     def parse(cls, spec: str) -> Self:
@@ -33,9 +35,13 @@ class UserCode:
         if not file.endswith(".py") or not name.isidentifier():
             raise OptionError(f"Write a file and a name in it as file.py:name, not {spec!r}.")
         path = Path(file).expanduser().resolve()
-        code = cls(path, name, _digest(_source(path)))
+        code = cls(path, name, _source(path))
         code.load()
         return code
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(self.source).hexdigest()[:16]
 
     def load(self) -> Any:
         """Return the named object. The file runs once per process."""
@@ -76,12 +82,9 @@ class UserCode:
             ) from error
 
     def _module(self) -> ModuleType:
-        key = f"_wolfid_user_{_digest(f'{self.path}{self.digest}'.encode())}"
+        key = f"_wolfid_user_{self.digest}_{zlib.crc32(bytes(self.path))}"
         if key in sys.modules:
             return sys.modules[key]
-        source = _source(self.path)
-        if _digest(source) != self.digest:
-            raise FileError(f"{self.path} changed while it was in use. Start the work again.")
         module = sys.modules[key] = ModuleType(key)
         module.__file__ = str(self.path)
         # As when the file is run as a script, it may import its neighbours.
@@ -89,7 +92,7 @@ class UserCode:
             sys.path.append(str(self.path.parent))
         try:
             with self.blamed():
-                exec(compile(source, str(self.path), "exec"), vars(module))
+                exec(compile(self.source, str(self.path), "exec"), vars(module))
         except BaseException:
             del sys.modules[key]
             raise
@@ -101,7 +104,3 @@ def _source(path: Path) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise FileError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]

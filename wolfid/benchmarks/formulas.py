@@ -40,7 +40,7 @@ def schwefel_2_21(x: Array) -> Array:
 def schwefel_2_22(x: Array) -> Array:
     sizes = np.abs(x)
     with np.errstate(over="ignore", invalid="ignore"):
-        return _total(sizes) + np.asarray(sizes.prod(axis=1))
+        return np.asarray(_total(sizes) + np.asarray(sizes.prod(axis=1)))
 
 
 def step(x: Array) -> Array:
@@ -79,7 +79,7 @@ def matyas(x: Array) -> Array:
 
 
 def easom(x: Array) -> Array:
-    return -np.cos(x[:, 0]) * np.cos(x[:, 1]) * np.exp(-sphere(x - np.pi))
+    return np.asarray(-np.cos(x[:, 0]) * np.cos(x[:, 1]) * np.exp(-sphere(x - np.pi)))
 
 
 def rastrigin(x: Array) -> Array:
@@ -89,11 +89,13 @@ def rastrigin(x: Array) -> Array:
 def ackley(x: Array) -> Array:
     size = x.shape[1]
     funnel = -20 * np.exp(-0.2 * np.sqrt(sphere(x) / size))
-    return funnel - np.exp(_total(np.cos(2 * np.pi * x)) / size) + 20 + np.e
+    return np.asarray(funnel - np.exp(_total(np.cos(2 * np.pi * x)) / size) + 20 + np.e)
 
 
 def griewank(x: Array) -> Array:
-    return sphere(x) / 4000 - np.asarray(np.cos(x / np.sqrt(_ranks(x))).prod(axis=1)) + 1
+    return np.asarray(
+        sphere(x) / 4000 - np.asarray(np.cos(x / np.sqrt(_ranks(x))).prod(axis=1)) + 1
+    )
 
 
 def griewank_rosenbrock(x: Array) -> Array:
@@ -105,7 +107,7 @@ def penalized(x: Array) -> Array:
     moves = (x + 1) / 4
     ripples = 10 * np.sin(np.pi * (1 + moves)) ** 2
     inner = ripples[:, 0] + _total(moves[:, :-1] ** 2 * (1 + ripples[:, 1:])) + moves[:, -1] ** 2
-    return np.pi / x.shape[1] * inner + 100 * sphere(np.maximum(np.abs(x) - 10, 0) ** 2)
+    return np.asarray(np.pi / x.shape[1] * inner + 100 * sphere(np.maximum(np.abs(x) - 10, 0) ** 2))
 
 
 def alpine(x: Array) -> Array:
@@ -129,7 +131,9 @@ def bohachevsky_3(x: Array) -> Array:
 
 def bohachevsky_tang(x: Array) -> Array:
     """The form that has the minimum which Tang et al. (2012) tabulate."""
-    return sphere(x) + 0.3 * (np.cos(4 * np.pi * x[:, 1]) - np.cos(3 * np.pi * x[:, 0]) + 1)
+    return np.asarray(
+        sphere(x) + 0.3 * (np.cos(4 * np.pi * x[:, 1]) - np.cos(3 * np.pi * x[:, 0]) + 1)
+    )
 
 
 def bohachevsky_tang_printed(x: Array) -> Array:
@@ -142,7 +146,7 @@ def eggcrate(x: Array) -> Array:
 
 def schaffer(x: Array) -> Array:
     squared = sphere(x)
-    return 0.5 + (np.sin(np.sqrt(squared)) ** 2 - 0.5) / (1 + 0.001 * squared) ** 2
+    return np.asarray(0.5 + (np.sin(np.sqrt(squared)) ** 2 - 0.5) / (1 + 0.001 * squared) ** 2)
 
 
 def six_hump_camel(x: Array) -> Array:

@@ -26,7 +26,7 @@ class Function:
 
 def _trid_optimum(dimension: int) -> Array:
     ranks = np.arange(1.0, dimension + 1)
-    return ranks * (dimension + 1 - ranks)
+    return np.asarray(ranks * ranks[::-1])
 
 
 FUNCTIONS = {

@@ -1,4 +1,4 @@
-"""The options that choose and tune an optimizer."""
+"""The options that choose and tune an optimizer, and give it a box."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from wolfid.optimizers import Optimizer
 
 _PANEL = "Optimizer"
+_LARGEST_DIMENSION = 10_000
 
 OptimizerOption = Annotated[
     str,
@@ -56,6 +57,31 @@ def parse_settings(assignments: Sequence[str] | None) -> dict[str, object]:
             raise OptionError(f"Write --set name=value, such as pack_size=20, not {assignment!r}.")
         settings[name.replace("-", "_")] = _value(text)
     return settings
+
+
+def parse_bounds(ranges: Sequence[str], dimension: int | None = None) -> list[list[float]]:
+    """Turn `LOW:HIGH` words into pairs. Commas separate several; one is repeated to `dimension`."""
+    from wolfid.arrays import whole_number
+
+    pairs = []
+    for text in ranges:
+        # A lone pair of numbers may be written with a comma too.
+        for word in text.split(",") if ":" in text else [text.replace(",", ":")]:
+            try:
+                low, high = map(float, word.split(":"))
+            except ValueError:
+                raise OptionError(
+                    f"Write --bounds LOW:HIGH, such as --bounds=-5:5, not {text!r}."
+                ) from None
+            pairs.append([low, high])
+    if dimension is None:
+        return pairs
+    if len(pairs) not in (1, whole_number(dimension, "dimension", 1, _LARGEST_DIMENSION)):
+        raise OptionError(
+            f"--bounds gives {len(pairs)} ranges but --dimension is {dimension}. "
+            "Give one range for all coordinates, or one for each."
+        )
+    return pairs * (dimension // len(pairs))
 
 
 def _value(text: str) -> object:

@@ -39,7 +39,7 @@ def minimize(
 
     A vectorized `f` takes one candidate per row and returns one value per row. NaN ranks last.
     """
-    lower, upper = _box(bounds)
+    lower, upper = checked_box(bounds)
     search = Search(
         f if vectorized else lambda pack: [f(point) for point in pack],
         lower,
@@ -61,7 +61,7 @@ def minimize(
     )
 
 
-def _box(bounds: ArrayLike) -> tuple[Array, Array]:
+def checked_box(bounds: ArrayLike) -> tuple[Array, Array]:
     try:
         box = np.array(bounds, dtype=np.float64)
     except (TypeError, ValueError):

@@ -1,7 +1,7 @@
 """Typed, validated settings, and the papers' presets of them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import Field, dataclass, field, fields
 from functools import cache
 from numbers import Real
@@ -100,15 +100,18 @@ def pack_for(search: Search, evaluations_per_member: float = 1, most: int = 50) 
     return min(size, most)
 
 
-def choices(optimizer: type, name: str) -> tuple[str, ...]:
-    """Return the words that a setting accepts, or none if it is a number."""
-    kind = _types(optimizer)[name]
-    return get_args(kind) if get_origin(kind) is Literal else ()
+def described_settings(optimizer: type[Configured]) -> list[tuple[str, str, str]]:
+    """Return each setting's name, default and meaning, as a user would type and read them."""
+    rows = []
+    for declared in fields(optimizer):
+        kind, meaning = _types(optimizer)[declared.name], declared.metadata["meaning"]
+        words = f" ({' | '.join(get_args(kind))})" if get_origin(kind) is Literal else ""
+        default = declared.metadata["unset"] if declared.default is None else declared.default
+        rows.append((declared.name, str(default), meaning + words))
+    return rows
 
 
-@cache
-def _types(optimizer: type) -> dict[str, Any]:
-    return get_type_hints(optimizer)
+_types: Callable[[type], dict[str, Any]] = cache(get_type_hints)
 
 
 def _checked(value: object, declared: Field[Any], kind: Any) -> object:

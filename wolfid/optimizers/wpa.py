@@ -229,4 +229,4 @@ def _scouting_sines(least: int, most: int) -> Array:
 
 def _affordable_step(search: Search) -> float:
     """Return a step, in box widths, at which runners do not use up the budget on their way."""
-    return min(0.1, math.sqrt(len(search.lower) / max(search.remaining, 1)) / 2)
+    return min(0.1, 2 * math.pow(len(search.lower) / max(search.remaining, 1), 0.75))

@@ -22,10 +22,14 @@ _MOST_MOVES_PER_ITERATION = 3
 class WSA(Iterated):
     """Wolf search: each wolf preys nearby, joins better wolves in sight, and sometimes flees."""
 
-    presets: ClassVar[Presets] = {"tang2012": {"pack_size": 20, "iterations": 10_000}}
+    presets: ClassVar[Presets] = {
+        "tang2012": {"pack_size": 20, "iterations": 10_000, "visual": 0.1}
+    }
 
     pack_size: int | None = pack_setting(least=1)
-    visual: float = setting(0.1, "r, the visual radius in box widths", positive=True, most=0.5)
+    visual: float | None = setting(
+        None, "r in box widths; auto: 0.1, or more in short runs", positive=True, most=0.5
+    )
     step: float = setting(0.5, "s, the passive step as a fraction of r", positive=True, most=1)
     velocity: float = setting(0.2, "α, which scales both preying steps", positive=True, most=100)
     attraction: float = setting(1.0, "β0, the pull of a better wolf", most=100)
@@ -37,19 +41,21 @@ class WSA(Iterated):
     def run(self, search: Search) -> None:
         from wolfid.optimizers.wsa_kernels import Pack, Rules, iterate
 
+        size = self.pack_size or pack_for(search, 2 + self.escape, most=20)
+        # Steps are a fixed share of r, and must be able to cross the box within the run.
+        visual = self.visual or min(max(10 / max(self._iterations(search, 2 * size), 1), 0.1), 0.5)
         rules = Rules(
             lower=np.array(search.lower, dtype=np.float64),
             upper=np.array(search.upper, dtype=np.float64),
             width=unit_length(search, "box"),
-            visual=self.visual,
-            active_step=self.velocity * self.visual,
-            passive_step=self.velocity * self.visual * self.step,
+            visual=visual,
+            active_step=self.velocity * visual,
+            passive_step=self.velocity * visual * self.step,
             attraction=self.attraction,
             escape=self.escape,
             distance_order=self.distance_order,
             memory_radius=self.memory_radius,
         )
-        size = self.pack_size or pack_for(search, 2 + self.escape, most=20)
         points, evaluate = search.sample(size), search.evaluate
         dimension, memory = points.shape[1], self.memory or search.budget
         pack = Pack(

@@ -109,7 +109,7 @@ class GA(_FromNiaPy):
             child, (mixed, mutated, fresh) = parent(), rng.random((3, task.dimension))
             if rng.random() < self.crossover:
                 child = np.where(mixed < 0.5, child, parent())
-            return np.where(mutated < rate, fresh - 0.5, child)
+            return np.asarray(np.where(mutated < rate, fresh - 0.5, child))
 
         def unused(pack: Any, place: int, *_: Any) -> Any:
             return pack[place].x

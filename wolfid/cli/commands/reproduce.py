@@ -1,0 +1,52 @@
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from wolfid.cli import terminal
+from wolfid.cli.studies import Jobs, Out, Scheduler, running
+
+
+def command(
+    paper: Annotated[str, Argument(help="luo2016, wu2014, wu2013, tang2012 or jitkongchuen.")],
+    only: Annotated[
+        list[str] | None,
+        Option(metavar="EXPERIMENT", help="Run one experiment, such as iir; may be repeated."),
+    ] = None,
+    full: Annotated[
+        bool, Option("--full", help="Follow the paper's whole protocol. It can take many hours.")
+    ] = False,
+    runs: Annotated[
+        int | None, Option(help="Runs per table entry.", show_default="the protocol's")
+    ] = None,
+    seed: Annotated[int, Option(help="Fixes every run.")] = 0,
+    as_json: Annotated[bool, Option("--json", help="Print the result as one JSON object.")] = False,
+    out: Out = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Rerun a paper's experiments, and print published beside measured with a verdict.
+
+    By default it takes a few minutes: runs keep their length, but there are fewer of them.
+
+    Example: wolfid reproduce luo2016 --only iir
+    """
+    from wolfid.atomic import write_text
+    from wolfid.papers import report
+    from wolfid.papers.reproduction import reproduce
+
+    with running(out, jobs, scheduler) as execution:
+        result = reproduce(paper, execution, only=only or (), full=full, runs=runs, seed=seed)
+    if as_json:
+        terminal.print_json(report.as_data(result))
+    else:
+        terminal.out.print(report.as_text(result))
+    if not full and any(finding.cuts for finding in result.findings):
+        terminal.note("This was the reduced protocol. Add --full for the paper's own.")
+    if out is not None:
+        write_text(out / "reproduction.md", report.as_text(result, markdown=True) + "\n")
+        terminal.note(f"Saved {out / 'reproduction.md'}.")
+    failures = [text for each in result.findings for cell in each.cells for text in cell.failures]
+    if failures:
+        terminal.warn(f"{len(failures)} runs failed and are left out. The first: {failures[0]}")
+        raise typer.Exit(1)

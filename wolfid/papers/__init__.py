@@ -1,0 +1,1 @@
+"""Reruns of the wolf papers' experiments, set beside what they published."""

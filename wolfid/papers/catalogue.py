@@ -1,0 +1,232 @@
+"""Each paper's experiments, and the part of them that the reduced protocol runs."""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from typing import Any
+
+from wolfid.benchmarks.suites import SUITES
+from wolfid.optimizers import (
+    ABC,
+    ACO,
+    AFSA,
+    CGWO,
+    DE,
+    DGWO,
+    GA,
+    GGSA,
+    GWO,
+    IGWO,
+    PSO,
+    WPA,
+    WPA2013,
+    WSA,
+    Firefly,
+)
+from wolfid.optimizers.settings import Configured
+from wolfid.papers.experiment import (
+    Entrant,
+    Experiment,
+    by_name,
+    function_table,
+    published,
+    with_optima_moved,
+)
+from wolfid.papers.iir import IirProblem
+
+
+def _luo2016() -> list[Experiment]:
+    suite = SUITES["luo2016"]
+
+    def entrants(runs: int, slow_runs: int, rows: Collection[str] | None) -> dict[str, Entrant]:
+        return {
+            "gwo": Entrant(GWO.preset("luo2016"), "gwo", runs, rows),
+            "dgwo": Entrant(DGWO.preset("luo2016"), "dgwo", runs, rows),
+            "cgwo": Entrant(CGWO.preset("luo2016"), "cgwo", runs, rows),
+            "cgwo literal": Entrant(CGWO.preset("luo2016-literal"), "cgwo", runs, rows),
+            "ggsa": Entrant(GGSA.preset("luo2016"), "ggsa", slow_runs, rows),
+            "abc": Entrant(ABC.preset("luo2016"), "abc", slow_runs, rows),
+        }
+
+    problems = {
+        f"{problem.name} {dimension}-D": problem.resized(dimension)
+        for dimension in sorted((30, *suite.other_dimensions))
+        for problem in suite.problems
+    }
+    in_30 = [name for name, problem in problems.items() if problem.dimension == 30]
+    functions = Experiment(
+        name="functions",
+        title="Tables 4 and 5: sixteen functions",
+        problems=problems,
+        entrants=entrants(10, 1, in_30),
+        published=published("luo2016-functions"),
+        runs=suite.runs,
+        note="cgwo is a reconstruction whose selection and crossover were fitted to this table, "
+        "and it takes twice the evaluations. F6 to F8 and F14 to F16 use seeded shifts, not the "
+        "official CEC 2005 vectors.",
+    )
+    iir = Experiment(
+        name="iir",
+        title="Table 14: mean squared error of the IIR model",
+        problems={"IIR": IirProblem()},
+        entrants=entrants(20, 3, None),
+        published=published("luo2016-iir"),
+        published_point=published("luo2016-coefficients"),
+        runs=suite.runs,
+        note="The paper states neither the box nor the input. Uniform input and a box of ±1 were "
+        "chosen among four candidates because they come nearest to this table.",
+    )
+    moved = {name: entrants(5, 0, in_30)[name] for name in ("gwo", "cgwo")}
+    return [functions, iir, with_optima_moved(functions, moved)]
+
+
+def _wu2014() -> list[Experiment]:
+    suite, printed = SUITES["wu2014"], WPA.preset("wu2014")
+    rivals: dict[str, type[Configured]] = {
+        "ga": GA,
+        "pso": PSO,
+        "afsa": AFSA,
+        "abc": ABC,
+        "firefly": Firefly,
+    }
+    functions = function_table(
+        suite,
+        "Table 10: eight functions",
+        "wu2014-functions",
+        {
+            "wpa": Entrant(printed, "wpa", 3),
+            "wpa scaled": Entrant(replace(printed, renewal="scaled"), "wpa", 2),
+            **{name: Entrant(kind.preset("wu2014"), name) for name, kind in rivals.items()},
+        },
+        "wpa renews wolves near the origin, as printed. wpa scaled renews them along the leader's "
+        "direction; that rule was picked because it gives the paper's figures for the sphere.",
+    )
+    first_guess = replace(printed, step=0.08, near=0.12, scouting_rounds=10, renewal_ratio=5)
+
+    def study(number: int, setting: str, kind: Callable[[str], Any]) -> Experiment:
+        table, entrants = f"wu2014-{setting}", {}
+        for value in published(table)["booth"]:
+            varied = replace(first_guess, **{setting: kind(value)})
+            entrants[f"{setting}={value}"] = Entrant(varied, value, 1, ["booth"])
+            if setting == "renewal_ratio":
+                scaled = replace(varied, renewal="scaled")
+                quick_runs = int(value in ("2", "5", "8"))
+                entrants[f"{setting}={value} scaled"] = Entrant(
+                    scaled, value, quick_runs, ["sphere"]
+                )
+        return function_table(suite, f"Table {number}: the effect of {setting}", table, entrants)
+
+    return [
+        functions,
+        study(4, "distance", str),
+        study(5, "step", float),
+        study(6, "near", float),
+        study(7, "scouting_rounds", int),
+        study(8, "renewal_ratio", float),
+        with_optima_moved(functions, {"wpa": Entrant(printed, "wpa", 1, ["sphere", "ackley"])}),
+    ]
+
+
+def _wu2013() -> list[Experiment]:
+    suite, printed = SUITES["wu2013"], WPA2013.preset("wu2013")
+    near_origin = replace(printed, renewal="origin")
+    rivals: dict[str, type[Configured]] = {"pso": PSO, "afsa": AFSA, "ga": GA}
+    functions = function_table(
+        suite,
+        "Table 3: fifteen functions",
+        "wu2013-functions",
+        {
+            "wpa2013": Entrant(printed, "wpa2013", 1),
+            "wpa2013 origin": Entrant(near_origin, "wpa2013", 2),
+            **{name: Entrant(kind.preset("wu2013"), name) for name, kind in rivals.items()},
+        },
+        "wpa2013 renews wolves anywhere, as printed. wpa2013 origin uses the 2014 paper's rule.",
+    )
+
+    def study(number: int, setting: str, symbol: str) -> Experiment:
+        table = f"wu2013-{setting}"
+        entrants = {
+            f"{symbol}={divisor}": Entrant(
+                WPA2013.preset("wu2013", iterations=300, **{setting: 1 / int(divisor)}), divisor, 3
+            )
+            for divisor in published(table)["bridge"]
+        }
+        title = f"Table {number}: the effect of {setting} = 1/{symbol}"
+        whole = function_table(suite, title, table, entrants)
+        return replace(whole, problems=by_name([suite.problem("bridge")]))
+
+    moved = Entrant(near_origin, "wpa2013", 1, ["sphere", "rastrigin", "ackley"])
+    return [
+        functions,
+        study(4, "near", "omega"),
+        study(5, "step", "S"),
+        with_optima_moved(functions, {"wpa2013 origin": moved}),
+    ]
+
+
+def _tang2012() -> list[Experiment]:
+    suite = SUITES["tang2012"]
+    memories = {"wsa": 1, "wsa-mp5": 5, "wsa-mp10": 10, "wsa-mp15": 15, "wsa-mp": None}
+    field = {
+        **{name: WSA.preset("tang2012", memory=memory) for name, memory in memories.items()},
+        "pso": PSO.preset("tang2012"),
+        "aco": ACO.preset("tang2012"),
+        "ga": GA.preset("tang2012"),
+    }
+    note = "The paper gives no visual radius, step, velocity or escape probability; these are ours."
+    # On Griewank's function the wolves seldom reach the tolerance, so each run is a long one.
+    reachable = [problem.name for problem in suite.problems if problem.function != "griewank"]
+    evaluations = function_table(
+        suite,
+        "Table I: evaluations to reach an error of 1e-5",
+        "tang2012-evaluations",
+        {
+            name: Entrant(optimizer, name, 10 if name in ("wsa", "wsa-mp") else 0, reachable)
+            for name, optimizer in field.items()
+            if name != "ga"
+        },
+        f"{note} A run that never gets there counts with all its evaluations.",
+    )
+    functions = function_table(
+        suite,
+        "Table II: eight functions after 10,000 iterations",
+        "tang2012-functions",
+        {name: Entrant(each, name, 2 if name == "wsa" else 0) for name, each in field.items()},
+        note,
+    )
+    moved = Entrant(field["wsa"], "wsa", 1, ["sphere", "rastrigin"])
+    return [
+        replace(evaluations, counts_evaluations=True),
+        functions,
+        with_optima_moved(functions, {"wsa": moved}),
+    ]
+
+
+def _jitkongchuen() -> list[Experiment]:
+    suite = SUITES["jitkongchuen"]
+    wolves = {
+        "igwo": Entrant(IGWO.preset("jitkongchuen"), "igwo", suite.runs),
+        "gwo": Entrant(GWO.preset("jitkongchuen"), "gwo", suite.runs),
+    }
+    functions = function_table(
+        suite,
+        "Table II: seven functions",
+        "jitkongchuen-functions",
+        {
+            **wolves,
+            "pso": Entrant(PSO(pack_size=suite.population), "pso", 3, budget=suite.budget),
+            "de": Entrant(DE(pack_size=suite.population), "de", 3, budget=suite.budget),
+        },
+        "f6 is printed without the rounding that its source has, so both forms are run. The paper "
+        "quotes its PSO and DE figures without their settings; these runs use our defaults.",
+    )
+    moved = {name: replace(entrant, quick_runs=10) for name, entrant in wolves.items()}
+    return [functions, with_optima_moved(functions, moved)]
+
+
+PAPERS = {
+    "luo2016": _luo2016,
+    "wu2014": _wu2014,
+    "wu2013": _wu2013,
+    "tang2012": _tang2012,
+    "jitkongchuen": _jitkongchuen,
+}

@@ -1,0 +1,60 @@
+"""How a measured figure compares with a published one."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+from wolfid.benchmarks.problem import Benchmark
+from wolfid.papers.experiment import Problem
+
+LEGEND = (
+    "Verdicts compare mean errors (value minus true minimum). reproduced: within a factor of 3, "
+    "or 100 below 1e-20, or both below the precision printed. near: within 10. better, worse: "
+    "beyond that. median only: the mean is worse but the median is not. Counts of evaluations use "
+    "factors of 1.5 and 2. Coefficients are reproduced when each is within 0.1."
+)
+COEFFICIENT_TOLERANCE = 0.1
+
+# What a printed 0 may hide; Ackley's formula itself rounds to about this size.
+_ROUNDING = 1e-15
+_TINY = 1e-20
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A published error or count. If `is_bound`, the print only shows that it is at most this."""
+
+    value: float
+    is_bound: bool = False
+
+
+def published_error(printed: str, problem: Problem) -> Figure:
+    """Turn a printed function value into an error, as far as its digits allow."""
+    error = float(printed) - problem.minimum
+    half_digit = 0.5 * 10.0 ** int(Decimal(printed).as_tuple().exponent)
+    precision = half_digit if float(printed) else _ROUNDING
+    if isinstance(problem, Benchmark) and problem.function == "ackley":
+        precision = max(precision, _ROUNDING)
+    return Figure(precision, is_bound=True) if error <= precision else Figure(error)
+
+
+def error_verdict(published: Figure, mean: float, median: float) -> str:
+    same, near = (100, 100) if published.value < _TINY else (3, 10)
+    verdict = _verdict(published, mean, same, near)
+    if verdict == "worse" and _verdict(published, median, same, near) != "worse":
+        return "median only"
+    return verdict
+
+
+def count_verdict(published: Figure, mean: float) -> str:
+    return _verdict(published, mean, 1.5, 2)
+
+
+def _verdict(published: Figure, measured: float, same: float, near: float) -> str:
+    ratio = measured / published.value
+    if published.is_bound:
+        ratio = max(ratio, 1)
+    if 1 / same <= ratio <= same:
+        return "reproduced"
+    if 1 / near <= ratio <= near:
+        return "near"
+    return "better" if ratio < 1 else "worse"
