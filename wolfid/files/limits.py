@@ -1,5 +1,8 @@
 """The largest files that are read. Beyond these, reading stops before memory runs out."""
 
+import math
+from collections.abc import Sequence
+
 from wolfid.errors import FileError
 
 MAX_BYTES = 8 * 10**9
@@ -28,3 +31,9 @@ def check_shape(samples: int, channels: int) -> None:
             f"{MAX_SAMPLES:,} samples a channel and {MAX_VALUES:,} in all. "
             "Save a shorter stretch or fewer channels."
         )
+
+
+def check_array(shape: Sequence[int]) -> None:
+    """Check an array before it is loaded. Its longest side counts the samples."""
+    samples = max(shape, default=1)
+    check_shape(samples, math.prod(shape) // max(samples, 1))

@@ -26,12 +26,13 @@ OUTPUT_WORDS = (
 )
 TIME_WORDS = vocabulary(
     "time times timestamp timestamps datetime date elapsed seconds secs millis micros tout "
-    "zeit uhrzeit zeitstempel temps tiempo tempo tijd tid czas čas время 时间 時間 시간"
+    "zeit uhrzeit zeitstempel temps tiempo tempo tijd tid czas čas  время 时间 時間 시간"
 )
 COUNTER_WORDS = vocabulary(
     "index idx sample samples sequence seq n k i no nr num number row count counter point id scan "
     "record unnamed"
 )
+RUN_WORDS = vocabulary("run trial experiment segment")
 FREQUENCY_WORDS = vocabulary(
     "f freq freqs frequency frequencies frequenz fréquence frequence frecuencia hz omega w"
 )

@@ -1,42 +1,62 @@
 """`wolfid.read`: a file in any supported format becomes a recording."""
 
-import re
-import sys
-from pathlib import Path
-
 import numpy as np
 
 from wolfid.atomic import PathLike
-from wolfid.errors import FileError
-from wolfid.files.options import ReadOptions
-from wolfid.files.recording import Channel, Recording
+from wolfid.files.assembly import assemble
+from wolfid.files.formats import checked, naming_the_file, read_table, source_name
+from wolfid.files.options import ReadOptions, Selector
+from wolfid.files.recording import Recording
+from wolfid.files.table import Table
 
 
-def read(path: PathLike, *, fs: float | None = None) -> Recording:
-    """Read a clean table of numbers. "-" is standard input."""
-    return read_recording(path, ReadOptions(fs=fs))
+def read(
+    path: PathLike,
+    *,
+    fs: float | None = None,
+    time: Selector | None = None,
+    time_unit: str | None = None,
+    date_order: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip_lines: int | None = None,
+    sheet: Selector | None = None,
+) -> Recording:
+    """Read a text table, WAV, FLAC, MAT, NPY, NPZ, XLSX, Parquet, TDMS or LVM file.
+
+    The path "-" is standard input. The format and layout are recognised from the content; the
+    keywords settle what a file leaves open.
+
+    Args:
+        fs: The sample rate in hertz. It overrides the file's.
+        time: The time column's name or number from 1, or "none" to use none.
+        time_unit: The time column's unit, such as "ms".
+        date_order: "dmy" or "mdy", for dates such as 01/02/2024.
+        delimiter: "comma", "semicolon", "tab", "space" or the character itself.
+        decimal: "point" or "comma".
+        encoding: The name of a text encoding, such as "cp1251".
+        skip_lines: How many lines or rows to ignore at the top.
+        sheet: A workbook's sheet, by name or number from 1.
+    """
+    options = ReadOptions(
+        fs=fs,
+        time=time,
+        time_unit=time_unit,
+        date_order=date_order,
+        delimiter=delimiter,
+        decimal=decimal,
+        encoding=encoding,
+        skip_lines=skip_lines,
+        sheet=sheet,
+    )
+    return read_recording(path, options)
 
 
 def read_recording(path: PathLike, options: ReadOptions) -> Recording:
-    try:
-        text = sys.stdin.read() if path == "-" else Path(path).read_text()
-        rows = [
-            re.split(r"\s*,\s*" if "," in line else r"\s+", line.strip())
-            for line in text.splitlines()
-            if line.strip() and line[0] != "#"
-        ]
-        names = [f"column {i + 1}" for i in range(len(rows[0]))]
-        if rows[0][0][0].isalpha():
-            names = rows.pop(0)
-        values = np.array(rows, dtype=float).T.copy()
-    except (OSError, ValueError, IndexError) as error:
-        raise FileError(f"Cannot read {path}: {error}") from error
-    timed = names[0].lower().startswith("time")
-    fs = options.fs or (float(f"{1 / np.median(np.diff(values[0])):.9g}") if timed else None)
-    channels = tuple(
-        Channel(number=i + 1, name=name, unit="", values=values[i], fs=fs, is_time=timed and i == 0)
-        for i, name in enumerate(names)
-    )
-    return Recording(
-        source=str(path), format="text", channels=channels, fs=fs, n_samples=len(rows), notes=()
-    )
+    return recording_of(read_table(path, options), path, options)
+
+
+def recording_of(table: Table, path: PathLike, options: ReadOptions) -> Recording:
+    with naming_the_file(path), np.errstate(all="ignore"):
+        return assemble(table, source_name(path), checked(options))

@@ -1,0 +1,98 @@
+"""`wolfid inspect`."""
+
+from typing import Annotated, Any
+
+import typer
+from rich.cells import cell_len
+
+from wolfid.cli import reading, terminal
+
+
+@reading.with_flags
+def command(
+    file: Annotated[str, typer.Argument(help="A recording, or - for standard input.")],
+    options: reading.ReadOptions,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Show what is understood of a file: channels, units, rate, length, gaps, input and output.
+
+    Example: wolfid inspect recording.csv
+    """
+    from wolfid.files.summary import summarize
+
+    summary = summarize(file, options)
+    if as_json:
+        terminal.print_json(summary)
+        return
+    terminal.out.print(f"{_printable(summary['file'])}: {summary['format']}", style="bold")
+    terminal.out.print(_extent(summary), end="\n\n")
+    terminal.out.print(_channel_table(summary), end="\n\n")
+    for line in (*_gaps(summary), *summary["notes"], _roles(summary)):
+        terminal.out.print(_printable(line))
+
+
+def _printable(text: str) -> str:
+    """Keep a file's control characters away from the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def _extent(summary: dict[str, Any]) -> str:
+    fs, samples = summary["fs"], summary["samples"]
+    if summary["response"] and not summary["inputs"]:
+        return f"{samples:,} rows"
+    records = f" in {summary['records']:,} records" if summary["records"] > 1 else ""
+    if fs is None:
+        return f"{samples:,} samples{records}. The rate is unknown: give it with --fs or --dt."
+    rate = f"{fs:,.10g} Hz (every {1 / fs:.6g} s)"
+    return f"{samples:,} samples{records} at {rate}, {samples / fs:.6g} s in all"
+
+
+def _channel_table(summary: dict[str, Any]) -> str:
+    """Lay the table out by hand, so that a narrow terminal never breaks a name or a number."""
+    channels = summary["channels"]
+    formats = {"number": "d", "name": "", "unit": "", "role": "", "min": ".6g", "max": ".6g"}
+    formats |= {"missing": ",d"}
+    for key, spec in (("samples", ",d"), ("fs", ".10g")):
+        if len({channel[key] for channel in channels}) > 1:
+            formats[key] = spec
+    columns = []
+    for key, spec in formats.items():
+        cells = [{"number": "#", "fs": "Hz"}.get(key, key.capitalize())]
+        cells += [
+            "" if one[key] is None else _printable(format(one[key], spec)) for one in channels
+        ]
+        width = max(map(cell_len, cells))
+        padded = [(" " * (width - cell_len(cell)), cell) for cell in cells]
+        columns.append([pad + cell if spec else cell + pad for pad, cell in padded])
+    return "\n".join("  ".join(row) for row in zip(*columns, strict=True))
+
+
+def _gaps(summary: dict[str, Any]) -> list[str]:
+    """Describe the gaps, once for all the channels that share them."""
+    names: dict[str, list[str]] = {}
+    for channel in summary["channels"]:
+        spans = [
+            f"{gap['first']:,}"
+            + (f" to {gap['first'] + gap['length'] - 1:,}" * (gap["length"] > 1))
+            for gap in channel["gaps"][:6]
+        ]
+        if spans:
+            more = ", and more" if len(channel["gaps"]) > 6 else ""
+            names.setdefault(", ".join(spans) + more, []).append(channel["name"])
+    return [f"Gaps in {', '.join(names[spans])}: sample {spans}." for spans in names]
+
+
+def _roles(summary: dict[str, Any]) -> str:
+    inputs, output, response = ", ".join(summary["inputs"]), summary["output"], summary["response"]
+    sentences = [f"Input: {inputs}."] * bool(inputs) + [f"Output: {output}."] * bool(output)
+    if response:
+        sentences.append(
+            f"With --response, {response['name']} is a frequency response from "
+            f"{response['from_hz']:,.10g} to {response['to_hz']:,.10g} Hz."
+        )
+    elif sum(channel["role"] != "axis" for channel in summary["channels"]) == 1:
+        sentences.append("One signal: pair it with another file, or read it with --impulse.")
+    elif not inputs or not output:
+        flags = " and ".join(["--input"] * (not inputs) + ["--output"] * (not output))
+        sentences.append(f"The file does not make the roles plain: choose with {flags}.")
+    return " ".join(sentences)

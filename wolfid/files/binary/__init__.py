@@ -1,0 +1,1 @@
+"""Readers of binary formats. Each module is imported only when a file needs it."""

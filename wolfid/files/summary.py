@@ -1,0 +1,76 @@
+"""What `wolfid inspect` reports, as plain data."""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from wolfid.atomic import PathLike
+from wolfid.errors import WolfidError
+from wolfid.files.formats import read_table, source_name
+from wolfid.files.names import is_frequency, looks_like_response
+from wolfid.files.options import ReadOptions, ResponseOptions
+from wolfid.files.reading import recording_of
+from wolfid.files.recording import Channel
+from wolfid.files.responses import response_of
+from wolfid.files.roles import guess_roles, main_channels
+from wolfid.files.table import Table
+
+_MOST_GAPS = 1000
+
+
+def summarize(path: PathLike, options: ReadOptions) -> dict[str, Any]:
+    table = read_table(path, options)
+    recording = recording_of(table, path, options)
+    is_response = looks_like_response(recording.names, recording.units)
+    inputs, output = ([], None) if is_response else guess_roles(recording)
+    roles = {channel: "axis" for channel in recording.channels if channel.is_time}
+    roles |= dict.fromkeys(inputs, "input") | ({output: "output"} if output else {})
+    return {
+        "file": recording.source,
+        "format": recording.format,
+        "fs": recording.fs,
+        "samples": recording.n_samples,
+        "records": 1 + max((len(one.breaks) for one in main_channels(recording)), default=0),
+        "channels": [_describe(channel, roles.get(channel)) for channel in recording.channels],
+        "inputs": [channel.name for channel in inputs],
+        "output": output.name if output else None,
+        "response": _response(table, source_name(path), options),
+        "notes": list(recording.notes),
+    }
+
+
+def _describe(channel: Channel, role: str | None) -> dict[str, Any]:
+    low, high = float(np.fmin.reduce(channel.values)), float(np.fmax.reduce(channel.values))
+    gaps = () if channel.is_time else channel.gaps
+    return {
+        "number": channel.number,
+        "name": channel.name,
+        "unit": channel.unit,
+        "role": role,
+        "samples": len(channel.values),
+        "fs": channel.fs,
+        "min": low if math.isfinite(low) else None,
+        "max": high if math.isfinite(high) else None,
+        "missing": sum(length for _, length in gaps),
+        "gaps": [{"first": first + 1, "length": length} for first, length in gaps[:_MOST_GAPS]],
+    }
+
+
+def _response(table: Table, source: str, options: ReadOptions) -> dict[str, Any] | None:
+    is_complex = any(np.iscomplexobj(column.values) for column in table.columns)
+    is_named = any(
+        len(one.name + one.unit) > 1 and is_frequency(one.name, one.unit) for one in table.columns
+    )
+    if is_complex or is_named:
+        with suppress(WolfidError):
+            response = response_of(table, source, None, ResponseOptions(), options.fs)
+            return {
+                "name": response.name,
+                "points": len(response.frequencies),
+                "from_hz": float(response.frequencies[0]),
+                "to_hz": float(response.frequencies[-1]),
+                "has_phase": response.has_phase,
+            }
+    return None

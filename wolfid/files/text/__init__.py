@@ -1,0 +1,1 @@
+"""Tables of text, and spreadsheets, recognised by their structure."""

@@ -1,0 +1,159 @@
+"""Finding the names and units among the rows above a table."""
+
+import re
+from dataclasses import dataclass, field
+
+from wolfid.errors import FileError
+from wolfid.files.text.cells import VALUE_KINDS, Kind, kind_of
+from wolfid.files.text.dialect import DELIMITERS, SPACES, split
+from wolfid.files.text.layout import Layout, Row
+from wolfid.files.units import is_unit, split_heading
+
+_RULE = re.compile(r"[-=_+|:,;\s]*[-=_]{3}[-=_+|:,;\s]*")
+_UNITS_LABEL = re.compile(r"(?i)(?:[vy]|vertical|channel)?[ _]?units?(?:[ _]label)?:?")
+_NAMES_LABEL = re.compile(r"(?i)(?:trace|channel|signal|column)?[ _]?(?:name|label|title)s?:?")
+
+
+@dataclass(frozen=True)
+class Headings:
+    """Names and units by the position of their cells, and the row that gave the names."""
+
+    names: dict[int, str] = field(default_factory=dict)
+    units: dict[int, str] = field(default_factory=dict)
+    row: Row | None = None
+
+
+def find_headings(layout: Layout, delimiter: str) -> Headings:
+    above = [row for row in layout.above if not _RULE.fullmatch(row.text)]
+    stack = _stack([row for row in above if not row.is_comment], layout, delimiter)
+    stack = stack or _stack(above, layout, delimiter)
+    if not stack or _is_labelled(stack[-1][1], layout):
+        _check_unnamed(above, layout, delimiter)
+        return _from_labels(above, layout)
+    names_at, units = len(stack) - 1, []
+    if len(stack) > 1 and _unit_share(stack[-1][1], layout) >= 0.5:
+        names_at, units = len(stack) - 2, stack[-1][1]
+    elif len(stack) > 1 and _unit_share(stack[-2][1], layout) == 1:
+        units = stack[-2][1]
+        # Under the units, some loggers add a row that says how each column was sampled.
+        last = [stack[-1][1][at] for at in layout.dense]
+        names_at = len(stack) - 3 if len(stack) > 2 and len(set(last) - {""}) < len(last) else -1
+    row, cells = stack[names_at]
+    pairs = [split_heading(cell.strip("'")) for cell in cells]
+    stated = dict(enumerate(map(_bare, units))) or _from_labels(above, layout).units
+    return Headings(
+        names={at: name for at, (name, _) in enumerate(pairs)},
+        units={at: unit or stated.get(at, "") for at, (_, unit) in enumerate(pairs)},
+        row=row,
+    )
+
+
+def _stack(rows: list[Row], layout: Layout, delimiter: str) -> list[tuple[Row, list[str]]]:
+    """Return the lowest rows, up to three, that have a word over each column."""
+    stack: list[tuple[Row, list[str]]] = []
+    for row in reversed(rows[-8:]):
+        cells = _as_heading(row, layout, delimiter)
+        if cells is not None:
+            stack.insert(0, (row, cells))
+        elif stack:
+            break
+    # Empty cells are fine in a row of units, but a title followed by empty cells names nothing.
+    while stack and not _names_the_columns(stack[0][1], layout):
+        stack.pop(0)
+    return stack[-3:]
+
+
+def _names_the_columns(cells: list[str], layout: Layout) -> bool:
+    unnamed = [at for at in layout.dense if not cells[at]]
+    return (unnamed in ([], [0]) and len(unnamed) < len(layout.dense)) or (
+        2 * len(unnamed) < len(layout.dense)
+    )
+
+
+def _as_heading(row: Row, layout: Layout, delimiter: str) -> list[str] | None:
+    needed = layout.dense[-1] + 1
+    if len(row.cells) > 1 and re.fullmatch(r".*[:=]", row.cells[0]) and not row.is_comment:
+        return None
+    if delimiter != SPACES and not row.is_comment:
+        readings = [row.cells]
+    else:
+        text = re.sub(r"(?i)^(columns?|fields|format|variables) ?[:=] ?", "", row.text)
+        readings = [split(text, mark) for mark in DELIMITERS[:-1] if mark in text]
+        readings += [re.split(r"\s{2,}", text.strip()), split(text, SPACES)]
+        readings.append(re.findall(r"\S+(?: ?\([^)]*\)| ?\[[^\]]*\]| \d+\b)*", text))
+        # A date and a time are one cell, though they may have a name each.
+        if layout.fields[0].kind is Kind.STAMP:
+            readings += [cells[1:] for cells in readings if cells[:1] in (["Date"], ["date"])]
+        readings = [cells for cells in readings if len(cells) in (needed, layout.width)]
+        if re.match(r"[^(\[]*[:=]", text):
+            return None
+    for cells in readings:
+        # R leaves out the heading of its column of row names.
+        if len(cells) == needed - 1 > 1 and '"' in row.text and not row.is_comment:
+            cells = ["", *cells]
+        if len(cells) >= needed and _holds_words(cells, layout):
+            return cells
+    return None
+
+
+def _holds_words(cells: list[str], layout: Layout) -> bool:
+    values = [cells[at] for at in layout.dense if kind_of(cells[at]) in VALUE_KINDS]
+    is_setting = len(values) == 1 and len(layout.dense) == 1
+    is_setting |= bool(re.search(r"[:=]\s*\S", cells[0])) and len(layout.dense) == 1
+    # Channels may be named by small numbers.
+    return not is_setting and all(re.fullmatch(r"\d\d?", cell) for cell in values)
+
+
+def _bare(unit: str) -> str:
+    unit = unit.strip("[]{}' ")
+    unit = unit[1:-1] if unit[:1] == "(" and unit[-1:] == ")" else unit
+    return "" if unit in ("-", "--") else unit.removeprefix("in ")
+
+
+def _unit_share(cells: list[str], layout: Layout) -> float:
+    filled = [cells[at] for at in layout.dense if cells[at]]
+    if _UNITS_LABEL.fullmatch(cells[0]):
+        return 1.0
+    known = sum(cell[0] in "[(" or cell == "-" or is_unit(_bare(cell)) for cell in filled)
+    # Single capitals such as A, V, T and F are as often names as units.
+    is_letters = len(set(filled)) > 1 and all(re.fullmatch("[A-Zt-z]", cell) for cell in filled)
+    return known / len(filled) if filled and not (is_letters and known < len(filled)) else 0.0
+
+
+def _is_labelled(cells: list[str], layout: Layout) -> bool:
+    """Tell whether a row is a setting whose key stands over an empty first column."""
+    is_empty = layout.dense[0] == 1 and 0 not in layout.text_columns
+    return (
+        is_empty
+        and bool(cells[0])
+        and any(_NAMES_LABEL.fullmatch(row.cells[0]) for row in layout.above if row.cells)
+    )
+
+
+def _from_labels(above: list[Row], layout: Layout) -> Headings:
+    """Read rows such as "Name,CH1,CH2" and "Unit,V,V", whose first cell says what follows."""
+
+    def labelled(label: re.Pattern[str]) -> dict[int, str]:
+        for row in reversed(above):
+            if len(row.cells) > layout.dense[-1] and label.fullmatch(row.cells[0]):
+                return {at: _bare(cell) for at, cell in enumerate(row.cells) if at}
+        return {}
+
+    return Headings(names=labelled(_NAMES_LABEL), units=labelled(_UNITS_LABEL))
+
+
+def _check_unnamed(above: list[Row], layout: Layout, delimiter: str) -> None:
+    """Refuse rows of whole numbers under half as many names: the commas may be decimal marks."""
+    rows = [row for row in above if not row.is_comment]
+    if (
+        rows
+        and delimiter == ","
+        and not layout.mark
+        and 1 < len(rows[-1].cells) < len(layout.dense)
+    ):
+        raise FileError(
+            f"Line {rows[-1].line} names {len(rows[-1].cells)} columns, but the rows have "
+            f"{len(layout.dense)} cells. If commas mark the decimals too, save the file with "
+            f"semicolons between cells. If that line is no header, pass --skip-lines "
+            f"{rows[-1].line}."
+        )
