@@ -1,0 +1,172 @@
+"""The figures of a comparison. Each function takes runs by optimizer, in the study's order."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from wolfid.arrays import Array
+from wolfid.drawing.figures import BAND_OPACITY, INK, MUTED, PALETTE, new_figure
+from wolfid.studies.runs import Run
+from wolfid.studies.tasks.problem import Portrait
+
+Runs = Mapping[str, Sequence[Run]]
+
+_POINTS = 70
+_LONGEST_LABEL = 20
+# The error axis ends this far below the target, or one exact answer would flatten the rest.
+_DEPTH = 1e-4
+_CEILING = 1e100
+# The run-time distribution counts these multiples of each problem's target.
+_TARGET_LADDER = np.logspace(3, 0, 7)
+
+
+def _colours(names: Iterable[str]) -> dict[str, str]:
+    return {name: PALETTE[index % len(PALETTE)] for index, name in enumerate(names)}
+
+
+def _label(name: str) -> str:
+    return name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…"
+
+
+def _checkpoints(budget: int) -> Array:
+    return np.unique(np.geomspace(min(10, max(1, budget // 100)), budget, _POINTS).round())
+
+
+def _errors_at(run: Run, evaluations: Array) -> Array:
+    errors = np.append(np.inf, run.history[:, 1])
+    return errors[np.searchsorted(run.history[:, 0], evaluations, side="right")]
+
+
+def _curves(axes: Axes, evaluations: Array, curves: Mapping[str, Array]) -> None:
+    """Draw a line per optimizer, with dashes once the colours have run out."""
+    lines = [
+        axes.plot(evaluations, curve, color=colour, ls="-" if index < len(PALETTE) else "--")[0]
+        for index, (curve, colour) in enumerate(
+            zip(curves.values(), _colours(curves).values(), strict=True)
+        )
+    ]
+    axes.set(xscale="log", xlabel="Evaluations")
+    axes.margins(x=0)
+    axes.legend(
+        lines,
+        map(_label, curves),
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        handlelength=1.3,
+        labelspacing=0.5 if len(curves) <= 12 else 0.1,
+    )
+
+
+def _floor(target: float) -> float:
+    return _DEPTH * target or 1e-16
+
+
+def convergence(runs: Runs, target: float, budget: int) -> Figure:
+    evaluations, floor = _checkpoints(budget), _floor(target)
+    quartiles = {}
+    for name, own in runs.items():
+        errors = np.clip([_errors_at(run, evaluations) for run in own], floor, _CEILING)
+        quartiles[name] = 10 ** np.percentile(np.log10(errors), [25, 50, 75], axis=0)
+    medians = np.array([middle for _, middle, _ in quartiles.values()])
+    # Unstable filters start at errors so large that they would squash all that follows.
+    finite = medians[medians < _CEILING]
+    usual = np.percentile(finite, 80) if len(finite) else 1.0
+    top = max(min(finite.max(initial=floor), 1e3 * usual), target)
+    with new_figure() as figure:
+        axes = figure.subplots()
+        axes.set(yscale="log", ylabel="Error")
+        axes.set_ylim(min(medians.min(), max(target, floor)) / 2, 2 * top)
+        for (low, _, high), colour in zip(quartiles.values(), _colours(runs).values(), strict=True):
+            axes.fill_between(evaluations, low, high, color=colour, alpha=BAND_OPACITY, lw=0)
+        axes.axhline(target, color=INK, ls=":", lw=1)
+        _curves(axes, evaluations, dict(zip(runs, medians, strict=True)))
+    return figure
+
+
+def final_errors(runs: Runs, order: Sequence[str], target: float) -> Figure:
+    errors = [
+        np.clip([run.error for run in runs[name] if run.failure is None], _floor(target), _CEILING)
+        for name in order
+    ]
+    colours = _colours(runs)
+    with new_figure() as figure:
+        axes = figure.subplots()
+        axes.set(xscale="log", xlabel="Final error")
+        boxes = axes.boxplot(
+            errors,
+            orientation="horizontal",
+            whis=(0, 100),
+            widths=0.6,
+            patch_artist=True,
+            showcaps=False,
+            showfliers=False,
+            medianprops={"color": INK, "linewidth": 1.6},
+            whiskerprops={"color": MUTED},
+        )["boxes"]
+        for row, (name, box, own) in enumerate(zip(order, boxes, errors, strict=True), start=1):
+            box.set(facecolor=(colours[name], 0.3), edgecolor=colours[name])
+            axes.plot(own, row + np.linspace(-0.2, 0.2, len(own)), ".", ms=3, color=colours[name])
+        axes.axvline(target, color=INK, ls=":", lw=1)
+        _name_rows(axes, order)
+    return figure
+
+
+def _name_rows(axes: Axes, order: Sequence[str]) -> None:
+    axes.set_yticks(range(1, len(order) + 1), [_label(name) for name in order])
+    axes.set_ylim(len(order) + 0.6, 0.4)
+    axes.grid(visible=False, axis="y")
+    axes.tick_params(axis="y", length=0, labelcolor=INK)
+
+
+def run_time_distribution(runs: Runs, targets: Mapping[str, float], budget: int) -> Figure:
+    """Draw the share of (run, target) pairs that are reached within each number of evaluations."""
+    evaluations = _checkpoints(budget)
+    shares = {}
+    for name, own in runs.items():
+        reached = [
+            _errors_at(run, evaluations) <= targets[run.problem] * _TARGET_LADDER[:, None]
+            for run in own
+        ]
+        shares[name] = 100 * np.mean(reached, axis=(0, 1))
+    with new_figure() as figure:
+        axes = figure.subplots()
+        _curves(axes, evaluations, shares)
+        axes.set(ylabel="Targets reached (%)", ylim=(0, 102))
+    return figure
+
+
+def mean_ranks(ranks: Mapping[str, Array], critical_difference: float | None) -> Figure:
+    """`ranks` holds each optimizer's rank on each problem."""
+    order, colours = sorted(ranks, key=lambda name: ranks[name].mean()), _colours(ranks)
+    with new_figure() as figure:
+        axes = figure.subplots()
+        if critical_difference is not None:
+            first = ranks[order[0]].mean()
+            axes.axvspan(first, first + critical_difference, color=MUTED, alpha=0.12, lw=0)
+        for row, name in enumerate(order, start=1):
+            own = ranks[name]
+            axes.plot(np.percentile(own, [25, 75]), [row, row], color=colours[name], lw=2)
+            axes.plot(own.mean(), row, "o", ms=8, color=colours[name], mec="white")
+        axes.set(xlabel="Rank (1 is best)", xlim=(0.7, len(order) + 0.3))
+        axes.set_xticks(range(1, len(order) + 1, 1 + len(order) // 13))
+        _name_rows(axes, order)
+    return figure
+
+
+def solutions(portrait: Portrait) -> Figure:
+    with new_figure() as figure:
+        axes = figure.subplots()
+        lines = [
+            axes.plot(portrait.x, curve, lw=1.1 if index else 1.9, zorder=2 if index else 3)[0]
+            for index, curve in enumerate(portrait.curves.values())
+        ]
+        lines += axes.plot(*portrait.wanted, color=INK, ls=":", lw=1, zorder=4)
+        axes.set(xlabel=portrait.x_label, ylabel=portrait.y_label)
+        axes.set(xscale="log" if portrait.log_x else "linear")
+        axes.margins(x=0)
+        if portrait.y_limits:
+            axes.set_ylim(*portrait.y_limits)
+        axes.legend(lines, [*portrait.curves, portrait.wanted_label])
+    return figure

@@ -1,0 +1,127 @@
+"""The files that a finished comparison leaves in its folder."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wolfid.atomic import PathLike, write_text
+from wolfid.drawing.pages import embedded, render_page
+from wolfid.studies import documents
+from wolfid.studies.analysis import ranked, summary_of
+from wolfid.studies.results import Comparison, ProblemResult
+from wolfid.studies.runner import Execution, Job, run_jobs
+from wolfid.studies.runs import Run
+from wolfid.studies.tasks.problem import Problem, Task
+
+FILES = ("runs.csv", "summary.md", "summary.tex", "report.html")
+# With fewer, starting workers takes longer than drawing.
+_FEWEST_FIGURES_TO_SHARE = 12
+
+
+@dataclass(frozen=True)
+class _Panel:
+    """A figure still to be drawn, by the function of `charts` with this name."""
+
+    title: str
+    caption: str
+    chart: str
+    arguments: tuple[Any, ...]
+
+
+def write_results(
+    folder: PathLike, comparison: Comparison, task: Task, command: str | None, execution: Execution
+) -> None:
+    writers: list[Callable[[Comparison], str]] = [
+        documents.runs_csv,
+        documents.markdown_document,
+        documents.latex_document,
+        partial(_page, task=task, command=command, execution=execution),
+    ]
+    for name, writer in zip(FILES, writers, strict=True):
+        write_text(Path(folder) / name, writer(comparison))
+
+
+def _page(comparison: Comparison, task: Task, command: str | None, execution: Execution) -> str:
+    groups = [list(_overall_panels(comparison))] + [
+        list(_problem_panels(comparison, result, problem))
+        for result, problem in zip(comparison.problems, task.problems, strict=True)
+    ]
+    jobs = [
+        Job((group, panel.title), partial(_draw, panel.chart, panel.arguments))
+        for group, panels in enumerate(groups)
+        for panel in panels
+    ]
+    processes = execution.jobs if len(jobs) >= _FEWEST_FIGURES_TO_SHARE else 1
+    here = replace(execution, folder=None, scheduler=None, jobs=processes)
+    drawn = iter(run_jobs(jobs, kind="figures", settings={}, seed=0, execution=here))
+    overall, *per_problem = [[(panel, next(drawn)) for panel in panels] for panels in groups]
+    return render_page(
+        "wolfid.studies",
+        "comparison.html",
+        comparison=comparison,
+        documents=documents,
+        overall=overall,
+        problems=list(zip(comparison.problems, per_problem, strict=True)),
+        command=command,
+    )
+
+
+def _draw(chart: str, arguments: tuple[Any, ...], seed: int) -> str:
+    # Imported here, so that Matplotlib loads only in the processes that draw.
+    from wolfid.studies import charts
+
+    return embedded(getattr(charts, chart)(*arguments))
+
+
+def _by_optimizer(runs: Iterable[Run]) -> dict[str, list[Run]]:
+    grouped: dict[str, list[Run]] = {}
+    for run in runs:
+        grouped.setdefault(run.optimizer, []).append(run)
+    return grouped
+
+
+def _overall_panels(comparison: Comparison) -> Iterator[_Panel]:
+    counted = ranked(comparison.problems)
+    ranks = {
+        name: np.array([summary_of(result, name).rank for result in counted])
+        for name in comparison.optimizers
+    }
+    caption = "Dots are mean ranks, and lines span the middle half of the problems."
+    if comparison.critical_difference is not None:
+        caption += " A dot in the grey band does not differ significantly from the first."
+    yield _Panel("Ranks", caption, "mean_ranks", (ranks, comparison.critical_difference))
+    targets = {result.name: result.target for result in counted}
+    runs = _by_optimizer(run for run in comparison.runs if run.problem in targets)
+    yield _Panel(
+        "Run-time distribution",
+        "Over all runs, and seven targets per problem: from 1,000 times its target down to it.",
+        "run_time_distribution",
+        (runs, targets, comparison.budget),
+    )
+
+
+def _problem_panels(
+    comparison: Comparison, result: ProblemResult, problem: Problem
+) -> Iterator[_Panel]:
+    if result.best is None:
+        return
+    runs = _by_optimizer(run for run in comparison.runs if run.problem == result.name)
+    yield _Panel(
+        "Convergence",
+        "The median run and the middle half of the runs. The dotted line is the target.",
+        "convergence",
+        (runs, result.target, comparison.budget),
+    )
+    yield _Panel(
+        "Final errors",
+        "One dot per run. Errors under a ten-thousandth of the target are drawn at that level.",
+        "final_errors",
+        (runs, [summary.optimizer for summary in result.summaries], result.target),
+    )
+    points = {"best run": result.best.x} | {one.source: one.x for one in result.classical}
+    if portrait := problem.portrait({name: np.array(x) for name, x in points.items()}):
+        yield _Panel(portrait.title, "", "solutions", (portrait,))

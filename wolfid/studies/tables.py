@@ -1,0 +1,103 @@
+"""Tables of text, and their plain, Markdown, LaTeX and CSV forms. Users' names stay text."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from wolfid.files.writing import spreadsheet_text
+
+_LATEX = {
+    **{letter: f"\\{letter}" for letter in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    # At the start of a row, these would be read as arguments of the line break before it.
+    "[": "{[}",
+    "*": "{*}",
+    "±": r"$\pm$",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Table:
+    """Columns whose index is in `text` align left, and the others right."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text: tuple[int, ...] = (0,)
+
+    def plain(self) -> str:
+        lines = [[_one_line(cell) for cell in line] for line in (self.header, *self.rows)]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        return "\n".join(
+            "  ".join(
+                cell.ljust(width) if index in self.text else cell.rjust(width)
+                for index, (cell, width) in enumerate(zip(line, widths, strict=True))
+            ).rstrip()
+            for line in lines
+        )
+
+    def markdown(self) -> str:
+        rule = [":--" if index in self.text else "--:" for index in range(len(self.header))]
+        header, *rows = (map(markdown_text, line) for line in (self.header, *self.rows))
+        return "\n".join(f"| {' | '.join(line)} |" for line in (header, rule, *rows))
+
+    def latex(self, caption: str) -> str:
+        columns = "".join("l" if index in self.text else "r" for index in range(len(self.header)))
+        header, *rows = (
+            " & ".join(map(_latex_text, line)) + r" \\" for line in (self.header, *self.rows)
+        )
+        return "\n".join(
+            [
+                r"\begin{table}[!htbp]\centering\scriptsize\setlength{\tabcolsep}{3pt}",
+                rf"\caption{{{_latex_text(caption)}}}",
+                rf"\begin{{tabular}}{{{columns}}}",
+                *(r"\hline", header, r"\hline", *rows, r"\hline"),
+                r"\end{tabular}",
+                r"\end{table}",
+            ]
+        )
+
+
+def cell(value: Any, digits: int = 3) -> str:
+    """Return a value as a table shows it. What is missing or infinite is a dash."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(cell(item, digits) for item in value)}]"
+    if not isinstance(value, int | float):
+        return "-" if value is None else str(value)
+    if not math.isfinite(value):
+        return "-"
+    if 10**digits - 0.5 <= abs(value) < 1e6:
+        return f"{value:,.0f}"
+    return f"{value:.{digits - 1}e}" if 0 < abs(value) < 1e-3 else f"{value:.{digits}g}"
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """Return CSV in which numbers read back exactly, and None is an empty cell."""
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows(
+        [spreadsheet_text(value) if isinstance(value, str) else value for value in row]
+        for row in (header, *rows)
+    )
+    return buffer.getvalue()
+
+
+def markdown_text(text: str) -> str:
+    return re.sub(r"[\\`*_\[\]<>|&$~#]", r"\\\g<0>", _one_line(text))
+
+
+def _latex_text(text: str) -> str:
+    return "".join(_LATEX.get(letter, letter) for letter in _one_line(text))
+
+
+def _one_line(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
