@@ -1,0 +1,51 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from wolfid.cli import reading, terminal
+
+
+@reading.with_flags
+def command(
+    model: Annotated[
+        str, Argument(help="A model file, or the name of a reference plant.", metavar="MODEL")
+    ],
+    file: Annotated[
+        str, Argument(help="A recording with the input, or - for standard input.", metavar="FILE")
+    ],
+    source: reading.InputSource,
+    save: Annotated[
+        Path | None, Option(help="A .csv or .wav file. Without it, CSV goes to standard output.")
+    ] = None,
+) -> None:
+    """Run a saved model on new input, starting at rest.
+
+    Example: wolfid simulate speaker.json music.wav --save filtered.wav
+    """
+    import numpy as np
+
+    from wolfid.cli.saving import save_or_print
+    from wolfid.files.writing import refuse_overwriting
+    from wolfid.filters.describing import channel_names
+    from wolfid.filters.plants import load_plant
+    from wolfid.filters.rates import shared_rate
+
+    # An input may be another file, as FILE or as FILE:CHANNEL.
+    others = [path for name in source.inputs for path in (name, name.rpartition(":")[0])]
+    refuse_overwriting(save, [model, file, *others])
+    plant = load_plant(model)
+    input_names, output_name = channel_names(plant)
+    found = source.input_signals(file, count=len(plant.branches), names=input_names or ())
+    fs = shared_rate(plant.fs, found.fs, "the command line" if source.options.fs else file)
+    if plant.fs and not found.fs:
+        terminal.note(f"The input has no sample rate, so it is taken at the model's {fs:.7g} Hz.")
+    if len(found.runs) > 1:
+        terminal.note(f"The {len(found.runs)} runs each start at rest, and are written end to end.")
+    if (delay := min(branch.delay for branch in plant.branches)) >= max(map(len, found.runs)):
+        terminal.warn(
+            f"The input ends within the model's delay of {delay:,} samples, so the output never "
+            "moves. Use a longer input."
+        )
+    simulated = np.concatenate([plant.simulate(run) for run in found.runs])
+    save_or_print(save, [f"simulated {output_name or 'y'}"], simulated[:, None], fs, comments=())
