@@ -39,6 +39,8 @@ def minimize(
 
     A vectorized `f` takes one candidate per row and returns one value per row. NaN ranks last.
     """
+    if not callable(f):
+        raise OptionError(f"f must be a function of a point, not {f!r:.80}.")
     lower, upper = checked_box(bounds)
     search = Search(
         f if vectorized else lambda pack: [f(point) for point in pack],
@@ -48,6 +50,8 @@ def minimize(
         rng=np.random.default_rng(whole_number(seed, "seed")),
     )
     spend(resolve(optimizer), search)
+    if search.nfev == 0:
+        raise OptionError("The optimizer evaluated no point. Its run must call search.evaluate.")
     if search.best_point is None:
         raise ObjectiveError(
             f"None of the {search.nfev} evaluations gave a finite value. "

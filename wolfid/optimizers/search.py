@@ -38,6 +38,8 @@ class Search:
         self.upper = upper
         self.budget = budget
         self._target = target
+        # Operands of equal shape halve NumPy's overhead for the rules that try one point at a time.
+        self._lower_row, self._upper_row = lower[None], upper[None]
         self.rng = rng
         self.nfev = 0
         self.best_point: Array | None = None
@@ -72,8 +74,16 @@ class Search:
             raise BudgetSpent
         if count == 0:
             return np.empty(0)
-        costs = self._costs(self.clip(points if count <= room else points[:room]))
-        best = costs.argmin()
+        allowed = points if count <= room else points[:room]
+        answer: Any = self._score(np.fmin(np.fmax(allowed, self._lower_row), self._upper_row))
+        if (
+            type(answer) is not np.ndarray
+            or answer.dtype != float
+            or answer.shape != (len(allowed),)
+        ):
+            answer = _as_costs(answer, len(allowed))
+        costs: Array = np.fmin(answer, _INFINITY)
+        best = costs.argmin() if count > 1 else 0
         if costs[best] < self.best_cost:
             self._record_improvements(costs[: best + 1])
             # Clipped afresh, since the function may have written into its argument.
@@ -91,17 +101,6 @@ class Search:
                 f"Pass one point per row, in shape (points, {len(self.lower)})."
             )
         return pack
-
-    def _costs(self, points: Array) -> Array:
-        answer: Any = self._score(points)
-        if (
-            type(answer) is not np.ndarray
-            or answer.dtype != float
-            or answer.shape != (len(points),)
-        ):
-            answer = _as_costs(answer, len(points))
-        costs: Array = np.fmin(answer, _INFINITY)
-        return costs
 
     def _record_improvements(self, costs: Array) -> None:
         for count, cost in enumerate(costs.tolist(), start=self.nfev + 1):

@@ -1,6 +1,7 @@
 """Typed, validated settings, and the papers' presets of them."""
 
 import math
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import Field, dataclass, field, fields
 from functools import cache
@@ -114,20 +115,29 @@ def described_settings(optimizer: type[Configured]) -> list[tuple[str, str, str]
 _types: Callable[[type], dict[str, Any]] = cache(get_type_hints)
 
 
-def _checked(value: object, declared: Field[Any], kind: Any) -> object:
+def _checked(value: Any, declared: Field[Any], kind: Any) -> object:
     name, rules = declared.name, declared.metadata
     if get_origin(kind) is Literal:
         return one_of(value, get_args(kind), name)
     kinds = get_args(kind) or (kind,)
-    if type(None) in kinds and (value is None or str(value) == rules["unset"]):
+    may_be_unset = type(None) in kinds
+    if may_be_unset and (value is None or str(value) == rules["unset"]):
         return None
+    label = (
+        f"{name}, unless it is {rules['unset']!r},"
+        if may_be_unset and isinstance(value, str)
+        else name
+    )
     least, most = rules["least"], rules["most"]
     if int in kinds:
-        return whole_number(value, name, least, None if most == math.inf else most)
-    if isinstance(value, Real) and not isinstance(value, bool):
-        number = float(value)
-        if least <= number <= most and math.isfinite(number) and (number or not rules["positive"]):
-            return number
+        return whole_number(value, label, least, None if most == math.inf else most)
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if (
+        is_number
+        and least <= value <= min(most, sys.float_info.max)
+        and (value or not rules["positive"])
+    ):
+        return float(value)
     span = "above 0" if rules["positive"] else f"of at least {least:g}"
     span += f" and at most {most:g}" if most < math.inf else ""
-    raise OptionError(f"{name} must be a finite number {span}, not {value!r}.")
+    raise OptionError(f"{label} must be a finite number {span}, not {value!r:.40}.")

@@ -1,5 +1,6 @@
 """The wolf search algorithm of Tang, Fong, Yang and Deb (2012)."""
 
+from collections import deque
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -61,7 +62,7 @@ class WSA(Iterated):
         pack = Pack(
             points, evaluate(points), np.empty((size, 1, dimension)), np.zeros(size, np.intp)
         )
-        trials, scores = np.empty((size + 1, dimension)), np.empty(size + 1)
+        trials, scores = np.empty((size + 1, dimension)), np.full(size + 1, np.inf)
         together, alone = trials[:size], trials[size:]
         for _ in range(self._iterations(search)):
             # Trails grow as needed, so that a long memory costs only what is remembered.
@@ -69,8 +70,13 @@ class WSA(Iterated):
             if room < memory and room < pack.moves.max() + _MOST_MOVES_PER_ITERATION:
                 extra = min(room + _MOST_MOVES_PER_ITERATION, memory - room)
                 pack = pack._replace(trails=np.pad(pack.trails, ((0, 0), (0, extra), (0, 0))))
-            for is_whole_pack in iterate(rules, pack, trials, scores, search.rng):
-                if is_whole_pack:
-                    scores[:size] = evaluate(together)
-                else:
-                    scores[size] = evaluate(alone)[0]
+            requests = iterate(rules, pack, trials, scores, search.rng)
+            try:
+                for is_whole_pack in requests:
+                    if is_whole_pack:
+                        scores[:size] = evaluate(together)
+                    else:
+                        scores[size] = evaluate(alone)[0]
+            finally:
+                # A compiled generator releases its arrays only when it runs to its end.
+                deque(requests, maxlen=0)

@@ -116,10 +116,13 @@ def _keep_if_better(pack: Pack, wolf: int, trial: Array, score: float) -> None:
 @kernel
 def _distance(rules: Rules, first: Array, second: Array) -> float:
     total, order = 0.0, rules.distance_order
+    if order == 2:
+        for k in range(len(first)):
+            total += ((first[k] - second[k]) / rules.width[k]) ** 2
+        return float(np.sqrt(total))
     for k in range(len(first)):
-        gap = abs(first[k] - second[k]) / rules.width[k]
-        total += gap * gap if order == 2 else gap**order
-    return float(np.sqrt(total) if order == 2 else total ** (1 / order))
+        total += (abs(first[k] - second[k]) / rules.width[k]) ** order
+    return float(total ** (1 / order))
 
 
 @kernel

@@ -9,9 +9,6 @@ from wolfid.optimizers.baselines.cube import Cube
 from wolfid.optimizers.search import Search
 from wolfid.optimizers.settings import LARGEST_PACK, Configured, setting
 
-# pycma needs finite costs, whose sums and squares stay finite too.
-_HUGE = 1e150
-
 
 @dataclass(frozen=True, kw_only=True)
 class CMAES(Configured):
@@ -49,7 +46,7 @@ class CMAES(Configured):
             while True:
                 points = strategy.ask()
                 costs = cube.evaluate(np.array(points)[:, : cube.dimension])
-                strategy.tell(points, np.clip(costs, -_HUGE, _HUGE).tolist())
+                strategy.tell(points, costs.tolist())
                 if strategy.stop():
                     break
             size = min(size * self.growth, LARGEST_PACK)

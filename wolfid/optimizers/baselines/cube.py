@@ -1,7 +1,11 @@
 """The box as other libraries see it."""
 
+import numpy as np
+
 from wolfid.arrays import Array
 from wolfid.optimizers.search import Search
+
+_HUGE = 1e100
 
 
 class Cube:
@@ -17,4 +21,9 @@ class Cube:
         self.dimension = len(self._width)
 
     def evaluate(self, points: Array) -> Array:
-        return self._search.evaluate(self._centre + self._width * points)
+        """Return the costs, with huge and infinite ones shrunk, in order, to safe sizes."""
+        costs = self._search.evaluate(self._centre + self._width * points)
+        if (huge := np.abs(costs) > _HUGE).any():
+            sizes = np.minimum(np.log(np.abs(costs[huge])), 1000)
+            costs[huge] = np.sign(costs[huge]) * _HUGE * sizes
+        return costs

@@ -133,14 +133,14 @@ class ABC(_FromNiaPy):
     def _algorithm(self, basic: Any, search: Search) -> Any:
         size, limit = self.pack_size or pack_for(search), self.limit or len(search.lower)
         colony = basic.ArtificialBeeColonyAlgorithm(size, limit=limit)
-        # NiaPy's weight, 1 / (cost + 0.01), fails on negative costs and hangs on infinite ones.
+        # NiaPy's weight, 1 / (cost + 0.01), is meaningless for negative costs.
         colony.calculate_probabilities = lambda foods: _nectar_shares(foods[: size // 2])
         return colony
 
 
 def _nectar_shares(foods: Sequence[Any]) -> Array:
     """Return each source's share of the onlookers, by Karaboga's fitness."""
-    costs = np.clip([food.f for food in foods], -1e150, 1e150)
+    costs = np.array([food.f for food in foods])
     fitness = (1 + np.abs(costs)) ** -np.sign(costs)
     return np.asarray(fitness / fitness.sum())
 
