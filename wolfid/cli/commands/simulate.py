@@ -1,9 +1,12 @@
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from wolfid.cli import reading, terminal
+
+if TYPE_CHECKING:
+    from wolfid.arrays import Array
 
 
 @reading.with_flags
@@ -36,7 +39,9 @@ def command(
     refuse_overwriting(save, [model, file, *others])
     plant = load_plant(model)
     input_names, output_name = channel_names(plant)
-    found = source.input_signals(file, count=len(plant.branches), names=input_names or ())
+    found = source.input_signals(
+        file, count=len(plant.branches), names=input_names or (), output=output_name
+    )
     fs = shared_rate(plant.fs, found.fs, "the command line" if source.options.fs else file)
     if plant.fs and not found.fs:
         terminal.note(f"The input has no sample rate, so it is taken at the model's {fs:.7g} Hz.")
@@ -49,3 +54,15 @@ def command(
         )
     simulated = np.concatenate([plant.simulate(run) for run in found.runs])
     save_or_print(save, [f"simulated {output_name or 'y'}"], simulated[:, None], fs, comments=())
+    if found.measured is not None:
+        _note_fit(found.measured_name, np.concatenate(found.measured), simulated)
+
+
+def _note_fit(name: str, measured: "Array", simulated: "Array") -> None:
+    import numpy as np
+
+    present = np.isfinite(measured)
+    y = measured[present]
+    if len(y) and np.ptp(y) > 0:
+        fit = 100 * (1 - np.linalg.norm(y - simulated[present]) / np.linalg.norm(y - y.mean()))
+        terminal.note(f"Fit to {name}: {fit:.2f} % over {len(y):,} samples, starting at rest.")
