@@ -70,12 +70,17 @@ class InputSource:
     options: ReadOptions = field(default_factory=ReadOptions)
 
     def input_signals(
-        self, path: "PathLike", *, count: int = 1, names: Sequence[str] = ()
+        self,
+        path: "PathLike",
+        *,
+        count: int = 1,
+        names: Sequence[str] = (),
+        output: str | None = None,
     ) -> "Inputs":
         from wolfid.files.signals import read_inputs
 
         found = read_inputs(
-            path, inputs=self.inputs, count=count, names=names, options=self.options
+            path, inputs=self.inputs, count=count, names=names, output=output, options=self.options
         )
         _announce(found.notes)
         return found

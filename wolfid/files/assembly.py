@@ -9,12 +9,13 @@ import numpy as np
 from wolfid.arrays import Array
 from wolfid.errors import FileError
 from wolfid.files import axes
-from wolfid.files.grid import roundest_rate
+from wolfid.files.grid import roundest
 from wolfid.files.names import is_frequency
-from wolfid.files.options import ReadOptions
+from wolfid.files.options import ReadOptions, is_declined
 from wolfid.files.rates import rate_in_value
 from wolfid.files.recording import Channel, Recording
 from wolfid.files.table import Column, Table, select
+from wolfid.files.text.stamps import DAY
 from wolfid.files.timing import Timeline, find_timeline
 from wolfid.files.units import seconds_per
 
@@ -31,7 +32,7 @@ def assemble(table: Table, source: str, options: ReadOptions) -> Recording:
     if not columns:
         raise FileError("It holds no real samples. If it is a frequency response, add --response.")
     clock = None
-    if options.time is not None and str(options.time).lower() != "none":
+    if options.time is not None and not is_declined(options.time):
         clock = select(columns, options.time, source)
     by_length = defaultdict(list)
     for column in columns:
@@ -118,14 +119,14 @@ class _Group:
     def _clocks(self) -> list[Column]:
         free = [column for column in self.columns if column not in self.axes]
         self.axes += [column for column in free if column.is_clock]
-        if self.options.time is not None and str(self.options.time).lower() == "none":
+        if is_declined(self.options.time):
             # The rows are taken as they come, but a column called time is still no signal.
             self.axes += [one for one in free if one.name and axes.is_time(one, is_first=False)]
             return []
         clocks = [column for column in free if axes.is_time(column, is_first=False)]
         if not clocks and len(free) > 1 and not free[0].fs:
             is_counted = len(free) > 2 and axes.is_counter(free[0], is_first=True)
-            first = free[is_counted]
+            first = free[1 if is_counted else 0]
             if axes.is_time(first, is_first=True):
                 self.notes.append(
                     f"The steadily rising {first.label} is taken as the time. If it is a signal, "
@@ -215,7 +216,7 @@ class _Group:
         if scale is None:
             return None, None
         step, start = timeline.step * scale, clock.origin + float(timeline.times[0]) * scale
-        fs = roundest_rate(step, timeline.tolerance)
+        fs, _ = roundest(step, timeline.tolerance)
         # Of two rates that nearly agree, the longer one has been through rounding or summation.
         is_rounder = len(f"{stated or 0:.10g}") <= len(f"{fs:.10g}")
         if stated and abs(stated * step - 1) <= max(timeline.tolerance, 1e-3 * is_rounder):
@@ -238,6 +239,12 @@ class _Group:
                 return scale
         if self.options.fs or (fs and timeline.step == 1):
             return None
+        if not clock.unit and axes.counts_days(clock, timeline.step, timeline.tolerance):
+            self.notes.append(
+                f"{clock.label} is taken as a spreadsheet's day numbers. Change that with "
+                "--time-unit."
+            )
+            return DAY
         if clock.unit:
             self.notes.append(
                 f"The unit {clock.unit!r} of {clock.label} is not known, so it gives no rate. "

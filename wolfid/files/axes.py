@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from wolfid.arrays import Array
+from wolfid.files.grid import roundest
 from wolfid.files.names import (
     COUNTER_WORDS,
     INPUT_WORDS,
@@ -49,6 +50,14 @@ def is_counter(column: Column, *, is_first: bool) -> bool:
     is_named = bool(words(column.name)) and set(words(column.name)) <= COUNTER_WORDS | {"0"}
     is_possible = is_named or column.name.lower() == "x" or (is_first and _may_be_axis(column))
     return is_possible and _counts(_steps(column), column, any_start=is_named)
+
+
+def counts_days(column: Column, step: float, tolerance: float) -> bool:
+    """Tell whether times without a unit are dates that a spreadsheet left as numbers."""
+    if not 25_000 < np.fmin.reduce(column.values) < 80_000:
+        return False
+    as_is, in_seconds = (roundest(step * scale, tolerance)[1] for scale in (1, 86400))
+    return "date" in words(column.name) or (step < 0.1 and in_seconds < as_is)
 
 
 def run_starts(column: Column) -> list[int] | None:

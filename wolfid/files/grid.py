@@ -23,50 +23,49 @@ class Grid:
     # The sample that each row belongs to. Of rows that share one, the last counts.
     slots: Indices | None = None
     is_resampled: bool = False
-    # The largest departure of a stamp's interval from the step, as a share of the step.
-    jitter: float = 0.0
 
 
 def find_grid(times: Array, stated_step: float | None) -> Grid:
     """Find the grid of finite times that never fall, and whose last is after their first."""
     steps = np.diff(times)
     mean = float(times[-1] - times[0]) / len(steps)
+    grid, offsets = _line(times, None)
     spread = max(float(steps.max()) - mean, mean - float(steps.min())) / mean
-    if spread < 0.05:
-        return _line(times, None)[0]
-    if grid := _rounded(times, steps, mean, stated_step):
+    # A dropped sample would put some stamp half a step or more from its place.
+    reach = max(offsets.max(), -offsets.min()) / grid.step
+    if spread < 0.05 or reach < 0.45 - 2 / len(times):
         return grid
-    usual = float(np.median(steps[steps > 0]))
-    # Where rounding makes the steps alternate between two values, their mean is the truer one.
-    usual = float(steps[(steps > 0.45 * usual) & (steps < 1.55 * usual)].mean())
-    if usual > mean / 4:
-        slots = _slots(steps / usual)
-        grid, offsets = _line(times, None if _is_complete(slots) else slots)
-        wander = np.abs(np.diff(offsets)) / grid.step
-        keeps_to_grid = np.quantile(np.abs(offsets), 0.99) <= 0.5 * grid.step
-        # A logger that sleeps between samples drifts off any grid, though each step is near right.
-        if keeps_to_grid or np.sqrt(np.mean(wander**2)) < 0.05:
-            return Grid(
-                step=grid.step,
-                tolerance=grid.tolerance,
-                slots=grid.slots,
-                jitter=float(wander.max()),
-            )
-    return Grid(step=max(usual, mean / 4), tolerance=0.02, is_resampled=True)
+    del offsets
+    if rounded := _rounded(times, steps, mean, stated_step):
+        return rounded
+    median, short = np.quantile(steps[steps > 0], [0.5, 0.15], method="lower")
+    # Where over half the samples were dropped, the grid is finer than the median step.
+    for usual in (median, short):
+        if usual > mean / 4 and (slotted := _slotted(times, steps, usual)):
+            return slotted
+    return Grid(step=max(float(median), mean / 4), tolerance=0.02, is_resampled=True)
 
 
-def roundest_rate(step: float, tolerance: float) -> float:
-    """Return the rate within the tolerance for which it, or its interval, has the fewest digits."""
+def roundest(step: float, tolerance: float) -> tuple[float, int]:
+    """Return the rate within tolerance that, or whose step, has the fewest digits; and how many."""
     for digits in range(12):
         rates = (float(f"{1 / step:.{digits}e}"), 1 / float(f"{step:.{digits}e}"))
         nearest = min(rates, key=lambda rate: abs(rate * step - 1))
         if abs(nearest * step - 1) <= tolerance:
-            return nearest
-    return 1 / step
+            return nearest, digits + 1
+    return 1 / step, 17
 
 
-def _is_complete(slots: Indices) -> bool:
-    return bool((np.diff(slots) == 1).all())
+def _slotted(times: Array, steps: Array, usual: float) -> Grid | None:
+    """Return a grid with gaps, if the stamps keep to one whose step is about `usual`."""
+    # Where rounding makes the steps alternate between two values, their mean is the truer one.
+    slots = _slots(steps / steps[(steps > 0.45 * usual) & (steps < 1.55 * usual)].mean())
+    if not slots[-1]:
+        return None
+    grid, offsets = _line(times, None if (np.diff(slots) == 1).all() else slots)
+    keeps_to_grid = np.mean(np.abs(offsets) > 0.5 * grid.step) <= 0.01
+    # A logger that sleeps between samples drifts off any grid, though each step is near right.
+    return grid if keeps_to_grid or np.std(np.diff(offsets)) < 0.05 * grid.step else None
 
 
 def _line(times: Array, slots: Indices | None, weights: Array | None = None) -> tuple[Grid, Array]:
@@ -91,7 +90,8 @@ def _rounded(times: Array, steps: Array, mean: float, stated_step: float | None)
     repeats, leaps = steps == 0, steps > 1.5 * mean
     is_stated = stated_step is not None and abs(stated_step / mean - 1) * len(steps) < 0.5
     # A few double steps are likelier to be dropped samples than rounding.
-    if not is_stated and repeats.sum() < 4 and 0 < leaps.sum() + repeats.sum() < 0.1 * len(steps):
+    are_few = 0 < leaps.sum() + repeats.sum() < max(4, 0.1 * len(steps))
+    if are_few and repeats.sum() < 4 and not is_stated:
         return None
     quanta = np.maximum(_quanta(times), 1e-3 * mean)
     grid, offsets = _line(times, None, (quanta.min() / quanta) ** 2)
@@ -121,13 +121,10 @@ def _slots(steps: Array) -> Indices:
     counts = np.maximum(np.rint(steps), 1)
     counts[steps == 0] = 0
     # A late stamp is followed by an early one, while a dropped sample shifts all that follow.
-    lag = np.pad(np.cumsum(steps - counts), (6, 5), mode="edge")
-    lag[:6] = 0
-    odd = np.flatnonzero(counts != 1)[:, None]
-    shift = np.median(lag[odd + np.arange(6, 11)], axis=1) - np.median(
-        lag[odd + np.arange(1, 6)], axis=1
-    )
-    odd = odd[:, 0]
+    lag = np.concatenate([[0], np.cumsum(steps - counts)])
+    odd, window = np.flatnonzero(counts != 1), np.arange(7)
+    after, before = odd[:, None] + 1 + window, odd[:, None] - window
+    shift = np.median(lag.take(after, mode="clip"), 1) - np.median(lag.take(before, mode="clip"), 1)
     mended = counts[odd] + np.rint(shift)
     counts[odd] = np.where(counts[odd] > 1, np.clip(mended, 1, counts[odd]), np.clip(mended, 0, 1))
     # A repeated stamp beside a double step is one late stamp, not a spare row and a lost one.

@@ -14,15 +14,16 @@ INPUT_WORDS = (
         "u input inputs vin uin excitation stimulus played eingang entrée entree entrada ingresso"
     ),
     vocabulary(
-        "in drive force heater pwm duty throttle actuator valve mv op command cmd hammer shaker "
-        "generator source loopback"
+        "in drive force heater pwm duty throttle actuator valve command cmd hammer shaker "
+        "generator source loopback controller pid"
     ),
-    vocabulary("f x reference ref setpoint sp"),
+    vocabulary("reference ref setpoint"),
 )
+# These mark an input only as a whole name: the F in Temp_F is no force.
+INPUT_NAMES = vocabulary("f mv op")
 OUTPUT_WORDS = (
     vocabulary("y output outputs vout uout response recorded ausgang sortie salida uscita"),
     vocabulary("out measured measurement pv mic microphone"),
-    vocabulary(""),
 )
 TIME_WORDS = vocabulary(
     "time times timestamp timestamps datetime date elapsed seconds secs millis micros tout "
@@ -42,6 +43,8 @@ _WORD = re.compile(r"[A-Z]+(?![a-zà-ÿ])|[A-Z]?[^\W\dA-Z_]+|\d+")
 
 def words(name: str) -> list[str]:
     """Split a name such as "InputGasRate" or "time_ms" into lower-case words."""
+    if match := re.fullmatch(r"([uy])(est|val|train|test)", name.lower()):
+        return list(match.groups())
     return [word.lower() for word in _WORD.findall(name.upper() if name.isupper() else name)]
 
 

@@ -6,6 +6,11 @@ from dataclasses import dataclass
 Selector = str | int
 
 
+def is_declined(selector: Selector | None) -> bool:
+    """Tell whether the user answered "none", which differs from not answering."""
+    return isinstance(selector, str) and selector.lower() == "none"
+
+
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
     """The keywords of `wolfid.read`. None leaves the matter to the file."""

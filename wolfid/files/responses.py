@@ -12,7 +12,7 @@ from wolfid.atomic import PathLike
 from wolfid.errors import OptionError, SignalError
 from wolfid.files.formats import read_table, source_name
 from wolfid.files.names import is_frequency, vocabulary, words
-from wolfid.files.options import ReadOptions, ResponseOptions, Selector
+from wolfid.files.options import ReadOptions, ResponseOptions, Selector, is_declined
 from wolfid.files.table import Column, Table, listing, select
 from wolfid.files.units import hertz_per
 
@@ -124,8 +124,7 @@ class _Choice:
         """Remove and return the selected column, or else the one named for the role."""
         found = self.called(role)
         if selector is not None:
-            is_none = str(selector).lower() == "none"
-            found = [] if is_none else [select(self.free, selector, self.source)]
+            found = [] if is_declined(selector) else [select(self.free, selector, self.source)]
         elif like and len(found) > 1:
             found = [column for column in found if _tag(column) == _tag(like)] or found
         return self.only(found, role)
@@ -191,8 +190,8 @@ def _values(
             "Choose with --magnitude and --phase, or with --real and --imag."
         )
     if np.iscomplexobj(magnitude.values):
-        is_dropped = str(given.phase).lower() == "none"
-        return np.abs(magnitude.values) if is_dropped else magnitude.values, [magnitude]
+        values = magnitude.values
+        return np.abs(values) if is_declined(given.phase) else values, [magnitude]
     gains = _linear(magnitude, given.magnitude_unit, notes)
     phase = choice.take(given.phase, "phase", like=magnitude)
     if phase is None and given.phase is None and len(choice.free) == 1 and not choice.free[0].name:

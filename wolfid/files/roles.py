@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wolfid.files.names import INPUT_WORDS, OUTPUT_WORDS, words
+from wolfid.files.names import INPUT_NAMES, INPUT_WORDS, OUTPUT_WORDS, words
 from wolfid.files.recording import Channel, Recording
 
 
@@ -55,17 +55,23 @@ def _is_silent(channel: Channel) -> bool:
     return is_constant(channel) and not abs(np.fmax.reduce(channel.values)) > 0
 
 
+def _role_words(channel: Channel) -> set[str]:
+    found = set(words(channel.name))
+    if _family(channel).strip("_ ") in INPUT_NAMES:
+        return {"drive"}
+    if found & {"temp", "temperature"}:
+        return found - INPUT_WORDS[1].difference({"in"})
+    # A controller's output is the plant's input.
+    return found - {"output", "out"} if found & {"controller", "pid", "pwm", "heater"} else found
+
+
 def _called(channels: Sequence[Channel], *, as_input: bool) -> list[Channel]:
     """Return the channels whose names hold the most telling word for the role."""
     ours, theirs = (INPUT_WORDS, OUTPUT_WORDS) if as_input else (OUTPUT_WORDS, INPUT_WORDS)
+    named = [(channel, _role_words(channel)) for channel in channels]
     for rank, vocabulary in enumerate(ours):
         opposed = frozenset().union(*theirs[: rank + 1])
-        found = [
-            channel
-            for channel in channels
-            if vocabulary & set(words(channel.name)) and not opposed & set(words(channel.name))
-        ]
-        if found:
+        if found := [one for one, name in named if vocabulary & name and not opposed & name]:
             return found
     return []
 
@@ -84,7 +90,8 @@ def _named_inputs(free: list[Channel], output: Channel | None) -> list[Channel]:
     if len({_family(channel) for channel in found}) == 1:
         return found
     # Names such as uEst, uVal, yEst, yVal are separate experiments, not several inputs.
-    for partner in [output] if output else _called(free, as_input=False):
+    partners = [output] if output else _called(free, as_input=False)
+    for partner in sorted(partners, key=lambda one: _tag(one) in (("val",), ("test",))):
         paired = [channel for channel in found if _tag(channel) == _tag(partner)]
         if len(paired) == 1:
             return paired

@@ -8,7 +8,7 @@ import numpy as np
 
 from wolfid.arrays import Array
 from wolfid.errors import FileError
-from wolfid.files.grid import Grid, find_grid, roundest_rate
+from wolfid.files.grid import Grid, find_grid, roundest
 from wolfid.files.limits import check_shape
 
 # After a pause of so many samples nothing is known of the input, so a new record begins.
@@ -109,7 +109,7 @@ def find_timeline(
             )
         records.append((span, grid))
     notes.extend(_describe(records, label, where))
-    step = 1 / roundest_rate(main.step, main.tolerance) if main.is_resampled else main.step
+    step = 1 / roundest(main.step, main.tolerance)[0] if main.is_resampled else main.step
     if main.is_resampled:
         records = [(span, main) for span, _ in records]
     return Timeline(
@@ -186,9 +186,6 @@ def _describe(
             f"{sum(int((count == 0).sum()) for _, count in repeats):,} row(s) repeat the time of "
             f"the row before and replace it, first {where(first)}."
         )
-    jitter = max(grid.jitter for _, grid in records)
-    if jitter > 0.25:
-        notes.append(f"{label} jitters by up to {jitter:.0%} of a step, and is taken as even.")
     return notes
 
 

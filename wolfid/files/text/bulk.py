@@ -22,6 +22,8 @@ def parse_block(
     marks = {field.spelling.mark for field in fields} - {""}
     if len(marks) > 1 or any(field.kind is Kind.COMPLEX for field in fields):
         return None
+    if b"\r\r\n" in block[:10_000]:
+        block = block.replace(b"\r\r\n", b"\n")
     if delimiter == SPACES:
         block = _single_spaced(block)
     first_line = block[: 1 << 20].partition(b"\n")[0].partition(b"\r")[0]

@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, pairwise
 from typing import IO
 
 from wolfid.errors import FileError, OptionError
@@ -21,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t] ?)"(?:[^"]|"")*$')
 _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1e]")
 
 
@@ -45,8 +46,18 @@ def open_text(
 def split_lines(block: bytes, encoding: str) -> list[str]:
     text = block.decode(encoding, errors="replace").replace("\ufeff", "")
     # A Windows program that writes CR LF in text mode ends its lines with CR CR LF.
-    lines = re.sub(r"\r\r?\n?", "\n", text).split("\n") if "\r" in text else text.split("\n")
-    return lines if lines[-1] else lines[:-1]
+    lines = re.sub(r"\r(?:\r?\n)?", "\n", text).split("\n") if "\r" in text else text.split("\n")
+    if '"' in text:
+        _join_quoted(lines)
+    return lines[:-1] if not text or text[-1] in "\r\n" else lines
+
+
+def _join_quoted(lines: list[str]) -> None:
+    """Bring a quoted cell with line breaks onto one line. Empty lines keep the numbering."""
+    odd = [at for at, line in enumerate(lines) if line.count('"') % 2]
+    for start, end in pairwise(odd):
+        if end - start < 20 and _OPEN_QUOTE.search(lines[start]) and lines[start].count('"') % 2:
+            lines[start : end + 1] = [" ".join(lines[start : end + 1]), *[""] * (end - start)]
 
 
 def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:

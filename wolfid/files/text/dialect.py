@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from wolfid.errors import OptionError
-from wolfid.files.text.cells import MISSING, VALUE_KINDS, kind_of
+from wolfid.files.text.cells import MISSING, VALUE_KINDS, Kind, kind_of
 from wolfid.files.text.stamps import DATE
 
 SPACES = " "
@@ -16,6 +16,8 @@ NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", SPACES: "space
 
 _COMMENT = re.compile(r'\s*"?(#+|%+|\*+|//+|!+|;+)')
 _TRAILING_COMMENT = re.compile(r'\s+#(?![A-Z])[^"]*$')
+# Split at its commas, "23,5 101,3" would seem to hold the number 5 101.
+_SPACED_DECIMALS = re.compile(r"\s*(?:[+-]?\d+(?:,\d+)?\s+)+[+-]?\d+(?:,\d+)?\s*")
 _SPACED_CELL = re.compile(rf'"([^"]*)"|({DATE} +\d+:\S+(?: [AaPp][Mm]\b)?|\S+)')
 
 
@@ -67,17 +69,23 @@ def find_delimiter(lines: Sequence[str]) -> str:
     for delimiter in DELIMITERS:
         values: Counter[int] = Counter()
         rows: Counter[int] = Counter()
+        words = 0
         for line in sample:
+            if delimiter == "," and _SPACED_DECIMALS.fullmatch(line):
+                continue
             cells = split(line, delimiter)
-            if count := sum(kind_of(cell) in VALUE_KINDS for cell in cells):
+            kinds = [kind_of(cell) for cell in cells]
+            if count := sum(kind in VALUE_KINDS for kind in kinds):
                 # A trailing separator may come and go.
                 width = len(cells) - (delimiter != "\t" and not cells[-1])
                 values[width] += count
                 rows[width] += 1
-        width, scores[delimiter] = values.most_common(1)[0] if values else (0, 0)
+                words += kinds.count(Kind.TEXT)
+        width, count = values.most_common(1)[0] if values else (0, 0)
+        scores[delimiter] = (count, -words)
         # Commas and spaces also occur within numbers and dates, so these others outrank them.
         is_regular = rows[width] >= 0.9 * rows.total() and rows[width] > len(sample) / 2
-        if delimiter not in (",", SPACES) and is_regular and values[width] > 1.5 * rows[width]:
+        if delimiter not in (",", SPACES) and is_regular and count > 1.5 * rows[width]:
             return delimiter
     best = max(scores, key=scores.__getitem__)
     # A single column is still split at commas, for the sake of its preamble, unless they are its

@@ -10,6 +10,7 @@ from wolfid.files.text.layout import Layout, Row
 from wolfid.files.units import is_unit, split_heading
 
 _RULE = re.compile(r"[-=_+|:,;\s]*[-=_]{3}[-=_+|:,;\s]*")
+_KEY = re.compile(r"(?i).*[:=]|model|operator|user|author|device|instrument|title|project|file")
 _UNITS_LABEL = re.compile(r"(?i)(?:[vy]|vertical|channel)?[ _]?units?(?:[ _]label)?:?")
 _NAMES_LABEL = re.compile(r"(?i)(?:trace|channel|signal|column)?[ _]?(?:name|label|title)s?:?")
 
@@ -33,11 +34,11 @@ def find_headings(layout: Layout, delimiter: str) -> Headings:
     names_at, units = len(stack) - 1, []
     if len(stack) > 1 and _unit_share(stack[-1][1], layout) >= 0.5:
         names_at, units = len(stack) - 2, stack[-1][1]
+    elif len(stack) > 2 and _repeats(stack[-1][1], layout) and _unit_share(stack[1][1], layout):
+        # Under the units, some loggers add a row that says how each column was sampled.
+        names_at, units = 0, stack[1][1]
     elif len(stack) > 1 and _unit_share(stack[-2][1], layout) == 1:
         units = stack[-2][1]
-        # Under the units, some loggers add a row that says how each column was sampled.
-        last = [stack[-1][1][at] for at in layout.dense]
-        names_at = len(stack) - 3 if len(stack) > 2 and len(set(last) - {""}) < len(last) else -1
     row, cells = stack[names_at]
     pairs = [split_heading(cell.strip("'")) for cell in cells]
     stated = dict(enumerate(map(_bare, units))) or _from_labels(above, layout).units
@@ -63,6 +64,10 @@ def _stack(rows: list[Row], layout: Layout, delimiter: str) -> list[tuple[Row, l
     return stack[-3:]
 
 
+def _repeats(cells: list[str], layout: Layout) -> bool:
+    return len({cells[at] for at in layout.dense} - {""}) < len(layout.dense)
+
+
 def _names_the_columns(cells: list[str], layout: Layout) -> bool:
     unnamed = [at for at in layout.dense if not cells[at]]
     return (unnamed in ([], [0]) and len(unnamed) < len(layout.dense)) or (
@@ -72,19 +77,22 @@ def _names_the_columns(cells: list[str], layout: Layout) -> bool:
 
 def _as_heading(row: Row, layout: Layout, delimiter: str) -> list[str] | None:
     needed = layout.dense[-1] + 1
-    if len(row.cells) > 1 and re.fullmatch(r".*[:=]", row.cells[0]) and not row.is_comment:
+    if len(row.cells) > 1 and _KEY.fullmatch(row.cells[0]) and not row.is_comment:
         return None
     if delimiter != SPACES and not row.is_comment:
         readings = [row.cells]
     else:
         text = re.sub(r"(?i)^(columns?|fields|format|variables) ?[:=] ?", "", row.text)
         readings = [split(text, mark) for mark in DELIMITERS[:-1] if mark in text]
-        readings += [re.split(r"\s{2,}", text.strip()), split(text, SPACES)]
+        readings += [split(text, SPACES), re.split(r"\s{2,}", text.strip())][
+            :: 1 if '"' in text else -1
+        ]
         readings.append(re.findall(r"\S+(?: ?\([^)]*\)| ?\[[^\]]*\]| \d+\b)*", text))
         # A date and a time are one cell, though they may have a name each.
         if layout.fields[0].kind is Kind.STAMP:
             readings += [cells[1:] for cells in readings if cells[:1] in (["Date"], ["date"])]
-        readings = [cells for cells in readings if len(cells) in (needed, layout.width)]
+        widths = (needed, layout.width, needed - ('"' in text))
+        readings = [cells for cells in readings if len(cells) in widths]
         if re.match(r"[^(\[]*[:=]", text):
             return None
     for cells in readings:

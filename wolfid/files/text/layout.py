@@ -13,7 +13,7 @@ from wolfid.files.text.cells import VALUE_KINDS, Evidence, Kind, Spelling, exami
 # So many rows of values in a row are a table, not part of a preamble.
 _CONVINCING_RUN = 4
 _SETTING = re.compile(
-    r"[^\W\d].*[:=\s]|.*(rate|interval|period|freq|points|samples|count|length|size|offset|scale"
+    r"[^\W\d](?:.*[:=]|\D*\s\D*$)|.*(rate|interval|period|freq|points|samples|count|length|size|offset|scale"
     r"|range|gain|unit|version|serial|number|date|time|channel|resolution|incr)|(fs|dt|ts|n)$",
     re.IGNORECASE,
 )
@@ -153,9 +153,6 @@ def _first_data_row(rows: list[Row], kinds: list[list[Kind]], core: list[int]) -
     start = top if under_heading else start
     if not under_heading and _numbers_the_columns(rows[start:], core):
         start += 1
-    # A row such as "-,-" or "s,-" may hold units, but "nan,nan" is a missing sample.
-    while start and all(cell.lower() in ("nan", "") for cell in rows[start - 1].cells):
-        start -= 1
     return start
 
 
@@ -165,11 +162,16 @@ def _may_be_data(cells: list[str], kinds: list[Kind], core: list[int], usual: li
     if _is_labelled(kinds, core, usual) or (len(cells) > len(usual) + 1 and cells[-1]):
         return False
     if not values:
+        # Dashes may stand for units, but "nan,nan" is a missing sample.
+        if Kind.TEXT not in kinds and any(re.search("[A-Za-z]", cell) for cell, _ in held):
+            return True
         # A lone column has no neighbours to vouch for a damaged cell.
         return len(usual) == 1 and bool(re.fullmatch(r"[+-]?\d*[.,]\d\S*", cells[0]))
     if kinds[0] is Kind.TEXT and usual[0] is not Kind.TEXT:
         is_heading = all(re.fullmatch(r"\d{1,3}", cell) for cell in values) and (
-            len(values) > 1 or bool(re.match(r"(?i)[tx]\b|sec", cells[0]))
+            len(values) > 1
+            or kinds.count(Kind.TEXT) > 1
+            or bool(re.match(r"(?i)[tx]\b|sec", cells[0]))
         )
         return not (is_heading or _SETTING.match(cells[0]))
     return 2 * len(values) >= len(held)

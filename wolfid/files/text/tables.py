@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 
 from wolfid.errors import FileError
-from wolfid.files.options import ReadOptions
+from wolfid.files.options import ReadOptions, is_declined
 from wolfid.files.rates import rate_in_text
 from wolfid.files.table import Column, Table
 from wolfid.files.text import lvm
@@ -19,7 +19,7 @@ from wolfid.files.text.dialect import NAMES, comment_in, find_delimiter, split
 from wolfid.files.text.headings import find_headings
 from wolfid.files.text.layout import Row, find_layout
 from wolfid.files.text.stamps import elapsed
-from wolfid.files.units import seconds_per
+from wolfid.files.units import seconds_per, split_heading
 
 # The layout is judged from this many rows, or from fewer if they hold this many cells.
 _HEAD_ROWS = 1000
@@ -93,7 +93,7 @@ def read_rows(
 def _cut_head(first: bytes, blocks: Iterator[bytes], skip: int) -> tuple[bytes, bytes]:
     """Return the lines by which the layout is judged, and the rest of what has been read."""
     text, end, lines, rows = first, 0, 0, 0
-    line_pattern = re.compile(rb"([^\r\n]*)(?:\r\r?\n?|\n|\Z)")
+    line_pattern = re.compile(rb"([^\r\n]*)(?:\r(?:\r?\n)?|\n|\Z)")
     size = 0
     while rows < 40 or (rows < _HEAD_ROWS and size < 10 * _HEAD_CELLS):
         if end == len(text):
@@ -118,6 +118,7 @@ def _delimiter(lines: list[str], options: ReadOptions) -> str:
     if options.decimal or (above and "," in above[-1]):
         return ";" if options.decimal == "," else ","
     is_decimal = any(re.search(r"^-0,|,0\d|[eE]", line) for line in data)
+    is_decimal |= bool(above) and len(split_heading(above[-1])[0].split()) == 1
     return ";" if is_decimal and any("," in line for line in data) else ","
 
 
@@ -255,9 +256,8 @@ def _with_clocks(columns: list[Column], short: set[int], options: ReadOptions) -
         clocks[0].values[:, 0] = dates[0].values[:, 0]
         columns.remove(dates[0])
         stamped.remove(dates[0])
-    is_wanted = str(options.time).lower() != "none"
     for column in stamped:
-        if not is_wanted:
+        if is_declined(options.time):
             columns.remove(column)
             continue
         column.origin, column.values = elapsed(column.values, options.date_order)

@@ -1,0 +1,134 @@
+"""Layouts that instruments, loggers and people write. Every sample here is simulated."""
+
+# ruff: noqa: E501
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from wolfid.files.signals import read_signals
+
+N = 60
+rng = np.random.default_rng(1)
+U, Y = np.round(rng.normal(size=(2, N)) * 3, 4)
+
+
+def rows(pattern, step=0.001, first=0.0):
+    return "".join(
+        pattern.format(k=k, t=first + k * step, u=u, y=y) + "\n"
+        for k, (u, y) in enumerate(zip(U, Y, strict=True))
+    )
+
+
+def commas(text):
+    return text.replace(".", ",")
+
+
+def beside(settings, lines):
+    settings = settings + [",,"] * N
+    return "".join(f"{a},{b}\n" for a, b in zip(settings, lines.splitlines(), strict=False))
+
+
+PLAIN = rows("{t:.3f},{u},{y}")
+PAIRS = rows("{u},{y}")
+UNNAMED = ("column 1", "column 2")
+
+# The text, its rate, and the names of its input and output.
+LAYOUTS = {
+    "numbered channels over units": (
+        "x-axis,1,2\nsecond,Volt,Volt\n" + rows("{t:+.6E},{u:+.4E},{y:+.4E}"), 1000, ("1", "2")),
+    "numbered channels alone": ("time,1,2\n" + PLAIN, 1000, ("1", "2")),
+    "segment block above the header": (
+        "SCOPE,1234,Waveform\nSegments,1,SegmentSize,60\nSegment,TrigTime,TimeSinceSegment1\n"
+        "#1,07-Mar-2007 07:39:21,0   \nTime,Ampl1,Ampl2\n" + PLAIN, 1000, ("Ampl1", "Ampl2")),
+    "bracketed units then a blank line": (
+        "Time;Channel A;Channel B\n(ms);(V);(mV)\n\n" + commas(rows("{t:.4f};{u};{y}", 0.02)),
+        50_000, ("Channel A", "Channel B")),
+    "commented settings": (
+        "#Acquisition\n#Sample rate: 1e+03Hz\n#Samples: 60\n\n"
+        "Time (s),Channel 1 (V),Channel 2 (V)\n" + PLAIN, 1000, ("Channel 1", "Channel 2")),
+    "sequence with start and increment": (
+        "X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,-6e-03,1.0e-05\n" + rows("{k},{u},{y},"),
+        1e5, ("CH1", "CH2")),
+    "interval inside the header": (
+        "CH1(V),CH2(V),t0 = -1.2e-03s, tInc = 2e-06,\n" + rows("{u},{y},,"), 5e5, ("CH1", "CH2")),
+    "settings beside the table": (
+        beside(["Record Length,6.0e1,", "Sample Interval,4.0e-6,s", "Trigger Point,30,", ",,",
+                "Source,CH1,", "Vertical Scale,0.5,"], rows("{u},{y},")),
+        250_000, ("column 4", "column 5")),
+    "labelled rows over an empty column": (
+        '"Model","DL"\n"TraceName","CH1","CH2"\n"BlockSize",60,60\n"VUnit","V","V"\n'
+        '"HResolution",2E-3,2E-3\n"HOffset",0,0\n' + rows(",{u},{y}"), 500, ("CH1", "CH2")),
+    "logger with four header rows": (
+        '"TOA5","Site","CR1000","1234"\n"TIMESTAMP","RECORD","Valve","Flow"\n'
+        '"TS","RN","%","l/min"\n"","","Smp","Smp"\n'
+        + rows('"2024-03-01 10:00:{k:02d}",{k},{u},{y}'), 1, ("Valve", "Flow")),
+    "simulator names": ("time\tV(in)\tV(out)\n" + rows("{t:e}\t{u}\t{y}"), 1000, ("V(in)", "V(out)")),
+    "header in a comment": ("# t u y\n" + rows("{t:e} {u} {y}"), 1000, ("u", "y")),
+    "comment under the header": ("u,y\n# second try, warm\n" + PAIRS, None, ("u", "y")),
+    "aligned with a rule": (
+        "Time (s)   Heater 1   Temp 1\n--------   --------   ------\n"
+        + rows("{t:8.3f} {u:10} {y:8}"), 1000, ("Heater 1", "Temp 1")),
+    "single spaces and units": ("t [ms] u [V] y [V]\n" + rows("{k} {u} {y}"), 1000, ("u", "y")),
+    "aligned with tabs": (
+        "u\t\ty\n" + "".join(f"{u}{chr(9) * (1 + k % 2)}{y}\n" for k, (u, y) in enumerate(zip(U, Y, strict=True))),
+        None, ("u", "y")),
+    "spaces and decimal commas": (commas(rows("{u} {y}")), None, UNNAMED),
+    "quoted decimal commas": (
+        "u,y\n" + commas(rows('"{u}";"{y}"')).replace(";", ","), None, ("u", "y")),
+    "markdown": ("| u | y |\n|---|---|\n" + rows("| {u} | {y} |"), None, ("u", "y")),
+    "declared separator": ("sep=;\nu;y\n" + rows("{u};{y}"), None, ("u", "y")),
+    "data frame index": (",u,y\n" + rows("{k},{u},{y}"), None, ("u", "y")),
+    "data frame without names": (",0,1\n" + rows("{k},{u},{y}"), None, ("0", "1")),
+    "row names": ('"u" "y"\n' + rows('"{k}" {u} {y}'), None, ("u", "y")),
+    "output first": ("Output,Input\n" + rows("{y},{u}"), None, ("Input", "Output")),
+    "time last": ("u,y,time_ms\n" + rows("{u},{y},{t:.0f}", 20), 50, ("u", "y")),
+    "time without a name": (PLAIN, 1000, ("column 2", "column 3")),
+    "time for each channel": ("t1 (s),u,t2 (s),y\n" + rows("{t:.3f},{u},{t:.3f},{y}"), 1000, ("u", "y")),
+    "units in the cells": ("t,u,y\n" + rows("{t:g} ms,{u} V,{y} V", 2), 500, ("u", "y")),
+    "changing prefixes": (
+        "t,u,y\n" + rows("{t:g}ms,{u},{y}", 20).replace("1000ms", "1s"), 50, ("u", "y")),
+    "unit after a slash": ("Zeit / µs;u / V;y / V\n" + rows("{t:g};{u};{y}", 50), 20_000, ("u", "y")),
+    "unix milliseconds": ("timestamp,u,y\n" + rows("{t:.0f},{u},{y}", 10, 1.7e12), 100, ("u", "y")),
+    "unix seconds": ("timestamp,u,y\n" + rows("{t:.3f},{u},{y}", 0.004, 1.7e9), 250, ("u", "y")),
+    "date and time apart": (
+        "Date;Time;u;y\n" + commas(rows("01/02/2024;10:00:{t:06.3f};{u};{y}", 0.5)), 2, ("u", "y")),
+    "date and time among spaces": (
+        "Date Time u y\n" + rows("2024-02-01 10:{k:02d}:00 {u} {y}"), 1 / 60, ("u", "y")),
+    "serial monitor clock": (
+        "when,u,y\n" + rows("1:15:{t:06.3f} PM,{u},{y}", 0.25), 4, ("u", "y")),
+    "labels and remarks": (
+        "state,u,y,remark\n" + rows("ok,{u},{y},").replace(",\n", ",door opened\n", 1), None, ("u", "y")),
+    "setting above bare numbers": ("Model,X1\nSample Rate,2000\n" + PAIRS, 2000, UNNAMED),
+    "rate in a sentence": ("Bench run, sampled at 12.8 kHz\nu,y\n" + PAIRS, 12_800, ("u", "y")),
+    "rate with a thousands mark": ("# fs = 48,000 Hz\nu,y\n" + PAIRS, 48_000, ("u", "y")),
+    "rate in samples per second": ("Sample Rate:,2.5 MSa/s\nu,y\n" + PAIRS, 2.5e6, ("u", "y")),
+    "interval with its unit in the key": ("Abtastzeit [ms];2,5\nu;y\n" + commas(rows("{u};{y}")), 400, ("u", "y")),
+    "other rates": ("Baud rate: 9600\nSlew rate: 5 V/s\nRate: 2 K/min\nu,y\n" + PAIRS, None, ("u", "y")),
+    "count above the rows": ("60\n" + rows("{u} {y}"), None, UNNAMED),
+    "long preamble": (
+        "".join(f"Setting {k},{k}.5\n" for k in range(300)) + "u,y\n" + PAIRS, None, ("u", "y")),
+    "footer": ("u,y\n" + PAIRS + "Mean,0.1,\n\nEnd of data\n", None, ("u", "y")),
+    "last line cut short": ("t,u,y\n" + PLAIN + "0.060,1.2", 1000, ("u", "y")),
+    "comments after the values": ("u,y\n" + rows("{u},{y} # ok"), None, ("u", "y")),
+    "fortran exponents": (rows(" {u:.5E} {y:.5E}").replace("E", "D"), None, UNNAMED),
+    "typeset minus": ("u,y\n" + PAIRS.replace("-", "−"), None, ("u", "y")),
+    "channels in rows": (
+        "# fs = 10\nu," + ",".join(map(str, U)) + "\ny," + ",".join(map(str, Y)) + "\n", 10, ("u", "y")),
+    "padded with NUL": ("u,y\n" + PAIRS + "\0" * 300, None, ("u", "y")),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_layout_gives_the_samples_the_rate_and_the_roles(layout, tmp_path):
+    text, fs, names = LAYOUTS[layout]
+    path = tmp_path / "recording.csv"
+    path.write_text(text, encoding="utf-8")
+
+    signals = read_signals([path])
+
+    (run,) = signals.runs
+    assert_allclose(run.u[:, 0], U, rtol=1e-12)
+    assert_allclose(run.y, Y, rtol=1e-12)
+    assert signals.fs == (fs and pytest.approx(fs, rel=1e-12))
+    assert (*signals.input_names, signals.output_name) == names

@@ -1,0 +1,121 @@
+"""Frequency responses in their many spellings. The truth is a second-order low-pass."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.io import savemat
+
+from wolfid import WolfidError
+from wolfid.files.options import ReadOptions, ResponseOptions
+from wolfid.files.responses import read_response
+
+F = np.geomspace(10, 1e4, 30)
+H = 2 / (1 + 0.6j * F / 300 - (F / 300) ** 2)
+GAIN, DB, DEG, RAD = np.abs(H), 20 * np.log10(np.abs(H)), np.angle(H, deg=True), np.angle(H)
+
+
+def table(heading, *columns, row=None):
+    row = row or ",".join(["{}"] * len(columns))
+    return (
+        heading + "\n" + "".join(row.format(*cells) + "\n" for cells in zip(*columns, strict=True))
+    )
+
+
+SPELLINGS = {
+    "dB and degrees": table("Frequency(Hz),Amplitude(dB),Phase(Deg)", F, DB, DEG),
+    "units in names": table("freq_kHz,mag_db,phase_rad", F / 1e3, DB, RAD),
+    "units row": table("f,Gain,Phase\nkHz,V/V,°", F / 1e3, GAIN, DEG),
+    "bare names": table("freq,magnitude,phase", F, GAIN, RAD),
+    "bare names with dB and degrees": table("freq,mag,phase", F, DB, DEG),
+    "angular": table("omega,Re,Im", 2 * np.pi * F, H.real, H.imag),
+    "parts of a name": table("f (rad/s),Im(H),Re(H)", 2 * np.pi * F, H.imag, H.real),
+    "falling": table("Hz,real,imag", F[::-1], H.real[::-1], H.imag[::-1]),
+    "complex": table("f,H", F, H),
+    "complex with i": table("f,H", F, H.real, H.imag, row="{},{}{:+}i"),
+    "polar pairs": table("Freq.\tV(out)", F, DB, DEG, row="{:.15e}\t({:.15e}dB,{:.15e}°)"),
+    "cartesian pairs": table("Freq.\tV(out)", F, H.real, H.imag, row="{:.15e}\t{:.15e},{:.15e}"),
+    "starred header": table(
+        "* Sweep\n*\n* Freq(Hz), SPL(dB), Phase(degrees)", F, DB, DEG, row="{} {} {}"
+    ),
+    "numbered rows and drive level": table(
+        "#, Frequency (Hz), Amplitude (Vpp), Gain (dB), Phase (°)",
+        range(1, 31),
+        F,
+        F * 0 + 1,
+        DB,
+        DEG,
+    ),
+    "reference channel": table(
+        "Frequency (Hz),Channel 1 Magnitude (dB),Channel 2 Magnitude (dB),Channel 2 Phase (deg)",
+        F,
+        F * 0,
+        DB,
+        DEG,
+    ),
+    "both scales": table("f (Hz),mag,mag (dB),phase (deg)", F, GAIN, DB, DEG),
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_spellings_give_the_same_response(saved, spelling):
+    response = read_response(saved(SPELLINGS[spelling]))
+
+    assert_allclose(response.frequencies, F)
+    assert_allclose(response.values, H)
+    assert response.weights is None
+
+
+@pytest.mark.parametrize(
+    ("text", "flag", "settings"),
+    [
+        (table("", F, DB, DEG), "--magnitude", {"magnitude_unit": "dB"}),
+        (table("", F, H.real, H.imag), "--real", {"real": "2", "imag": "3"}),
+        (table("f,gain,phase", F, GAIN, DEG), "--magnitude-unit", {"magnitude_unit": "linear"}),
+        (table("f,mag,phase", F, GAIN, RAD - 4 * np.pi), "--phase-unit", {"phase_unit": "rad"}),
+        (table("f (mel),H", F, H), "--frequency-unit", {"frequency_unit": "Hz"}),
+        (table("a,b,H", DB % 1, F, H), "--frequency", {"frequency": "b"}),
+        (table("f,H1,H2", F, 2 * H, H), "--magnitude", {"magnitude": "h2"}),
+        (table("f,A mag,A phase,B mag,B phase", F, DB + 1, DEG + 1, DB, DEG), "--magnitude",
+         {"magnitude": "B mag"}),
+    ],
+    ids=range(8),
+)  # fmt: skip
+def test_an_ambiguity_names_the_flag_that_settles_it(saved, text, flag, settings):
+    with pytest.raises(WolfidError, match=flag):
+        read_response(saved(text))
+
+    assert_allclose(read_response(saved(text), columns=ResponseOptions(**settings)).values, H)
+
+
+def test_magnitude_alone_with_weights_and_a_gap(saved):
+    weights = np.where(np.arange(30) == 4, np.nan, 1 / F)
+
+    response = read_response(saved(table("f (Hz),level (dB),weight", F, DB, weights)))
+
+    assert not response.has_phase
+    assert_allclose(response.values, np.delete(GAIN, 4))
+    assert_allclose(response.weights, np.delete(1 / F, 4))
+
+
+def test_negative_weights_are_refused(saved):
+    with pytest.raises(WolfidError, match="line 2 is -10"):
+        read_response(saved(table("f,H,weight", F, H, -F)))
+
+
+def test_frequencies_per_sample_use_the_rate(saved):
+    path = saved(table("w (rad/sample),h", 2 * np.pi * F / 48_000, H))
+
+    response = read_response(path, options=ReadOptions(fs=48_000))
+
+    assert_allclose(response.frequencies, F)
+    assert response.fs == 48_000
+
+
+def test_a_response_among_other_variables(tmp_path):
+    variables = {"time": np.arange(99.0), "x": np.ones(99), "Fs": 25_600, "Freq": F}
+    savemat(tmp_path / "test.mat", variables | {"PSD": GAIN, "cross_spectrum": 3 * H, "FRF": H})
+
+    response = read_response(tmp_path / "test.mat")
+
+    assert_allclose(response.values, H)
+    assert (response.name, response.fs) == ("FRF", 25_600)
