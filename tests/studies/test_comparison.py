@@ -78,11 +78,12 @@ def test_errors_and_evaluations_to_target_follow_from_the_points_evaluated():
     assert first_hit <= run.evaluations_to_target <= 1.01 * first_hit
 
 
-def test_a_reference_that_is_beaten_is_lowered_and_reported():
-    comparison = small(lambda x: bowl(x) - 2, bounds=[(-1, 1)])
+@pytest.mark.parametrize("optimum", [None, -1])
+def test_the_best_run_replaces_an_optimum_that_is_absent_or_beaten(optimum):
+    comparison = small(lambda x: bowl(x) - 2, bounds=[(-1, 1)], optimum=optimum)
     assert min(run.error for run in comparison.runs) == 0
     assert comparison.problems[0].optimum == min(run.cost for run in comparison.runs) < -1.9
-    assert any("below the reference optimum" in warning for warning in comparison.warnings)
+    assert ("below the reference optimum" in comparison.warnings[-1]) == (optimum is not None)
 
 
 def test_objects_and_lambdas_give_the_same_on_workers():

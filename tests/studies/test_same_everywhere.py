@@ -117,11 +117,12 @@ def test_a_cluster_that_loses_a_worker(study, tmp_path, monkeypatch):
     assert without_times(tmp_path / "dask") == expected
 
 
-def test_an_absent_scheduler_is_explained(monkeypatch):
+@pytest.mark.parametrize("scheme", ["tcp", "mistyped"])
+def test_an_absent_scheduler_is_explained(monkeypatch, scheme):
     pytest.importorskip("distributed")
     monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
     # A port that this test owns, and on which it does not listen.
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(WolfidError, match="No Dask scheduler answers"):
-            next(cluster.run_on_cluster([], f"tcp://127.0.0.1:{deaf.getsockname()[1]}"))
+            next(cluster.run_on_cluster([], f"{scheme}://127.0.0.1:{deaf.getsockname()[1]}"))

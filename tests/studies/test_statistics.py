@@ -102,5 +102,5 @@ def test_equal_optimizers_are_rarely_told_apart():
 def test_the_overall_verdict_needs_enough_problems(problems, significant):
     results = [judged(b=[(9, 2.0)], a=[(9, 1.0)])] * problems
     verdict, _, _ = judge_overall(results, rank_optimizers(results, ["b", "a"]))
-    assert verdict.startswith("a is significantly better") == significant
+    assert ("problems: a is significantly better than b" in verdict) == significant
     assert ("no significant difference" in verdict) != significant

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -51,6 +52,8 @@ def running(out: Path | None, jobs: int | None, scheduler: str | None) -> Iterat
     """Show a study's progress, and explain Ctrl-C. Print results only after leaving this."""
     from wolfid.studies.runner import Execution
 
+    # Dask logs a traceback when its scheduler is lost, which the study reports in one line.
+    logging.getLogger("distributed.client").disabled = True
     try:
         # What users' functions print must not mix with the results.
         with redirect_stdout(sys.stderr), terminal.progress_bar() as bar:

@@ -109,10 +109,15 @@ def summary_of(result: ProblemResult, optimizer: str) -> Summary:
 
 def is_unbeaten(result: ProblemResult, optimizer: str) -> bool:
     """Tell whether no other optimizer is significantly better on this problem."""
-    return not any(
-        pair.significant and optimizer == (pair.second if pair.effect > 0.5 else pair.first)
+    return all(loser != optimizer for _, loser in _significant_wins(result))
+
+
+def _significant_wins(result: ProblemResult) -> set[tuple[str, str]]:
+    return {
+        (pair.first, pair.second) if pair.effect > 0.5 else (pair.second, pair.first)
         for pair in result.pairs
-    )
+        if pair.significant
+    }
 
 
 def ranked(results: Sequence[ProblemResult]) -> list[ProblemResult]:
@@ -167,5 +172,11 @@ def judge_overall(
         for each in ranking[1:]
         if p_value >= statistics.ALPHA or each.mean_rank - ranking[0].mean_rank < gap
     ]
-    firsts = f"{order[0]} comes first on {np.sum(ranks[:, 0] == 1)} of {len(results)} problems."
-    return f"{_verdict(order, peers)} {firsts}", p_value, gap
+    first, second = order[:2]
+    duels = [_significant_wins(result) for result in results]
+    verdict = (
+        f"Across the {len(results)} problems: {_verdict(order, peers)} Taken one by one, {first} "
+        f"is significantly better than {second} on {sum((first, second) in won for won in duels)} "
+        f"of them, and worse on {sum((second, first) in won for won in duels)}."
+    )
+    return verdict.replace(": There is", ": there is"), p_value, gap

@@ -21,8 +21,10 @@ def run_on_cluster(
     """Yield outcomes as they finish. Dask hands the jobs of a lost worker to the others."""
     distributed = require("distributed", extra="dask", purpose="A study on a cluster")
     try:
+        # A client that is handed a malformed address hangs when the program ends.
+        distributed.comm.get_address_host_port(address, strict=False)
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, TypeError) as error:
         raise StudyError(
             f"No Dask scheduler answers at {address!r} ({error}). "
             "Start one with `dask scheduler`, and pass the address that it prints."

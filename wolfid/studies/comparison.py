@@ -163,6 +163,8 @@ def _optimum(
             )
         reference = float(searched.value)
     costs = [float(each.value["cost"]) for row in own.values() for each in row if each.value]
+    if reference == np.inf:
+        return min(costs, default=0.0)
     lowest = min(costs, default=reference)
     if lowest >= reference - _ROUNDING * problem.target(reference):
         return reference

@@ -143,17 +143,10 @@ def solutions_table(result: ProblemResult) -> Table | None:
 
 def coefficient_lines(result: ProblemResult) -> list[str]:
     details = result.best.details if result.best else {}
-    return [
-        f"{key} = [{', '.join(map(_coefficients, value))}]"
-        for key, value in details.items()
-        if isinstance(value, list)
+    lists = [
+        f"{key} = {cell(value, 10)}" for key, value in details.items() if isinstance(value, list)
     ]
-
-
-def _coefficients(value: float | list[float]) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(map(_coefficients, value))}]"
-    return f"{value:.10g}"
+    return [line for text in lists for line in text.replace("], [", "],\n       [").splitlines()]
 
 
 def terminal_text(comparison: Comparison) -> str:
@@ -165,7 +158,7 @@ def terminal_text(comparison: Comparison) -> str:
         blocks += [summary_table(result).plain()]
         if solutions := solutions_table(result):
             shown = coefficient_lines(result) if len(comparison.problems) == 1 else []
-            blocks += ["\n".join([solutions.plain(), *map(_wrapped, shown)])]
+            blocks += ["\n".join([solutions.plain(), *shown])]
         if len(comparison.problems) > 1:
             blocks += [_wrapped(result.verdict)]
     if in_full:

@@ -67,9 +67,9 @@ def _parts(thing: Any, home: str | None) -> list[Any]:
     if inspect.isfunction(wrapped := getattr(thing, "__wrapped__", None)):
         return [wrapped]
     # Other libraries' objects may hold caches and counters, so only their kind is noted.
-    if type(thing).__module__ == home or is_dataclass(thing):
-        return [type(thing), getattr(thing, "__dict__", None)]
-    return [type(thing), getattr(thing, "__name__", None)]
+    is_plain = type(thing).__module__ == home or is_dataclass(thing)
+    state = getattr(thing, "__dict__", None) if is_plain else None
+    return [type(thing), getattr(thing, "__name__", None), state]
 
 
 def _is_own(name: str, value: object) -> bool:

@@ -1,7 +1,8 @@
 """The files that a finished comparison leaves in its folder."""
 
+import logging
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -56,7 +57,8 @@ def _page(comparison: Comparison, task: Task, command: str | None, execution: Ex
         for panel in panels
     ]
     processes = execution.jobs if len(jobs) >= _FEWEST_FIGURES_TO_SHARE else 1
-    here = replace(execution, folder=None, scheduler=None, jobs=processes)
+    logging.getLogger("wolfid").info("Drawing the report.")
+    here = Execution(jobs=processes)
     drawn = iter(run_jobs(jobs, kind="figures", settings={}, seed=0, execution=here))
     overall, *per_problem = [[(panel, next(drawn)) for panel in panels] for panels in groups]
     return render_page(

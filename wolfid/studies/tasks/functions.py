@@ -88,7 +88,7 @@ def own_function(
         if not callable(function.load()):
             raise OptionError(f"{function} is not a function. Name one that takes a point.")
     else:
-        name, digest = getattr(function, "__name__", "function"), fingerprint(function)
+        name, digest = getattr(function, "__name__", "function").strip("<>"), fingerprint(function)
     if bounds is None:
         raise OptionError(f"{name} needs bounds: one (low, high) pair per coordinate.")
     if optimum is not None and not (isinstance(optimum, Real) and math.isfinite(optimum)):
@@ -96,19 +96,15 @@ def own_function(
     box = np.column_stack(checked_box(bounds))
     problem = OwnFunction(
         name=name,
-        about=f"The function {name} in {len(box)} dimension(s).",
+        about=f"A function of {len(box)} variable(s)."
+        + (" No optimum was given, so the best run stands in for it." if optimum is None else ""),
         bounds=box,
         function=function,
         vectorized=vectorized,
-        optimum=float(optimum or 0),
-    )
-    unknown = (
-        "The optimum is taken as 0, or as the lowest value found if that is negative. For success "
-        "rates against another value, give it as optimum; a study's folder is not run again for it."
+        optimum=math.inf if optimum is None else float(optimum),
     )
     return Task(
         name=name,
         problems=(problem,),
         settings={"code": digest, "bounds": box, "vectorized": bool(vectorized)},
-        notes=(unknown,) if optimum is None else (),
     )

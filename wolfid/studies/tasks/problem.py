@@ -44,7 +44,7 @@ class Problem:
         raise NotImplementedError
 
     def known_optimum(self) -> float | None:
-        """Return the lowest cost, or None if `search_optimum` must compute it."""
+        """Return the lowest cost: None if `search_optimum` finds it, infinity if nothing can."""
         return None
 
     def search_optimum(self, seed: int) -> float:
