@@ -22,10 +22,8 @@ def table(count=30, heading="u,y", delimiter=","):
 def either_path(request, monkeypatch):
     """Shrink the blocks, so that a short file takes the path of a long one."""
     if request.param == "in bulk":
-        monkeypatch.setattr(decoding, "FIRST_BLOCK", 2048)
         monkeypatch.setattr(decoding, "BLOCK", 4096)
         monkeypatch.setattr(tables, "BULK_BYTES", 0)
-        monkeypatch.setattr(tables, "_HEAD_ROWS", 40)
         monkeypatch.setattr(tables, "_SMALLEST_PIECE", 500)
 
 

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from wolfid.files.responses import Response
     from wolfid.files.signals import Impulse, Inputs, Signals
 
+__all__ = ["InputSource", "ReadOptions", "ResponseOptions", "Source", "with_flags"]
+
 
 def _flag(kind: Any, name: str, metavar: str, text: str, panel: str = "Reading the file") -> Any:
     option = typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel)

@@ -13,9 +13,7 @@ _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 def floats(column: Any) -> Array:
     """Return a chunked float64 column, with NaN for nulls."""
     values = _raw(column, np.float64)
-    if column.null_count:
-        values[_nulls(column)] = np.nan
-    return values
+    return np.where(_nulls(column), np.nan, values) if column.null_count else values
 
 
 def days_and_seconds(column: Any) -> Array:
@@ -29,12 +27,12 @@ def days_and_seconds(column: Any) -> Array:
 
 
 def _raw(column: Any, dtype: type) -> NDArray[Any]:
-    parts = [
+    parts: list[NDArray[Any]] = [
         np.frombuffer(chunk.buffers()[1], dtype, len(chunk), 8 * chunk.offset)
         for chunk in column.chunks
         if len(chunk)
     ]
-    return np.concatenate(parts) if parts else np.empty(0, dtype)
+    return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, dtype), *parts])
 
 
 def _nulls(column: Any) -> NDArray[np.bool_]:

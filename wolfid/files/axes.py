@@ -29,7 +29,7 @@ def time_unit(column: Column) -> str:
 def is_time(column: Column, *, is_first: bool) -> bool:
     """Tell whether the heading and the values together show a time axis."""
     if column.is_clock:
-        return np.fmax.reduce(column.values) > np.fmin.reduce(column.values)
+        return bool(np.fmax.reduce(column.values) > np.fmin.reduce(column.values))
     name = words(re.split(r"[./](?=[^\W\d])", column.name)[-1]) or words(column.name)
     name = [word for word in name if not seconds_per(word) or word in TIME_WORDS]
     has_time_unit = bool(seconds_per(time_unit(column)))
@@ -75,7 +75,7 @@ def _may_be_axis(column: Column) -> bool:
 
 
 def _steps(column: Column) -> Array:
-    steps = np.diff(column.values[:200_000])
+    steps = np.diff(column.values[:20_000])
     return steps[np.isfinite(steps)]
 
 
@@ -91,4 +91,4 @@ def _is_even(steps: Array, column: Column) -> bool:
     usual = np.median(steps)
     slack = 0.01 if column.name and column.name.lower()[0] not in "tx" else 0.35
     is_near = np.abs(steps - usual) <= slack * usual
-    return len(steps) > 3 and usual > 0 and np.mean(is_near) > 0.9
+    return bool(len(steps) > 3 and usual > 0 and np.mean(is_near) > 0.9)

@@ -141,11 +141,12 @@ def across_files(
     *played, recorded = sorted(
         recordings, key=lambda one: names(output, one) - any(names(key, one) for key in inputs)
     )
-    if len(played) == 1:
-        sources = [pick(played[0], selector, "--input") for selector in inputs or [None]]
-    elif len(inputs) in (0, len(played)):
-        selectors = inputs or [None] * len(played)
-        sources = [pick(one, key, "--input") for one, key in zip(played, selectors, strict=True)]
+    if not inputs:
+        sources = [pick(one, None, "--input") for one in played]
+    elif len(played) == 1:
+        sources = [pick(played[0], selector, "--input") for selector in inputs]
+    elif len(inputs) == len(played):
+        sources = [pick(one, key, "--input") for one, key in zip(played, inputs, strict=True)]
     else:
         raise OptionError(
             f"There are {len(played)} input files but {len(inputs)} --input. Give one for each."

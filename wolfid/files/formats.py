@@ -60,8 +60,9 @@ def read_table(path: PathLike, options: ReadOptions) -> Table:
                     return read_text(import_module(module).open(stream), options)
         if found := _binary_format(start, Path(path).suffix.lower()):
             module, function = found[1].split(".")
-            reader: Callable[[IO[bytes], ReadOptions], Table]
-            reader = getattr(import_module(f"wolfid.files.binary.{module}"), function)
+            reader: Callable[[IO[bytes], ReadOptions], Table] = getattr(
+                import_module(f"wolfid.files.binary.{module}"), function
+            )
             with _damage_reported(found[0]):
                 return reader(stream, options)
         return read_text(stream, options)

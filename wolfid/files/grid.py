@@ -1,6 +1,6 @@
 """Placing time stamps on an even grid, despite rounding, jitter and dropped samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,18 +25,20 @@ class Grid:
     is_resampled: bool = False
 
 
-def find_grid(times: Array, stated_step: float | None) -> Grid:
+def find_grid(times: Array, steps: Array, stated_step: float | None) -> Grid:
     """Find the grid of finite times that never fall, and whose last is after their first."""
-    steps = np.diff(times)
     mean = float(times[-1] - times[0]) / len(steps)
+    if max(float(steps.max()) - mean, mean - float(steps.min())) < 0.05 * mean:
+        return _thinned_line(times, None)
+    is_stated = stated_step is not None and abs(stated_step / mean - 1) * len(steps) < 0.5
+    if not is_stated and (slots := _clean_gaps(steps)) is not None:
+        return _thinned_line(times, slots)
     grid, offsets = _line(times, None)
-    spread = max(float(steps.max()) - mean, mean - float(steps.min())) / mean
-    # A dropped sample would put some stamp half a step or more from its place.
-    reach = max(offsets.max(), -offsets.min()) / grid.step
-    if spread < 0.05 or reach < 0.45 - 2 / len(times):
+    # A dropped sample would put some stamp about half a step or more from its place.
+    if max(offsets.max(), -offsets.min()) / grid.step < 0.45 - 2 / len(times):
         return grid
     del offsets
-    if rounded := _rounded(times, steps, mean, stated_step):
+    if rounded := _rounded(times, steps, mean, is_stated):
         return rounded
     median, short = np.quantile(steps[steps > 0], [0.5, 0.15], method="lower")
     # Where over half the samples were dropped, the grid is finer than the median step.
@@ -54,6 +56,30 @@ def roundest(step: float, tolerance: float) -> tuple[float, int]:
         if abs(nearest * step - 1) <= tolerance:
             return nearest, digits + 1
     return 1 / step, 17
+
+
+def _thinned_line(times: Array, slots: Indices | None) -> Grid:
+    """Fit a line to clean stamps, of which a few thousand tell as much as millions."""
+    rows = np.unique(np.linspace(0, len(times) - 1, 5003).astype(np.int64))
+    return replace(_line(times[rows], rows if slots is None else slots[rows])[0], slots=slots)
+
+
+def _clean_gaps(steps: Array) -> Indices | None:
+    """Return the slots if a few steps are whole multiples of the rest. This is the common case."""
+    usual = np.median(steps[:999])
+    odd = np.flatnonzero((steps > 1.05 * usual) | (steps <= 0.95 * usual))
+    if not 0 < len(odd) < 0.02 * len(steps) or usual <= 0:
+        return None
+    counts = np.rint(steps[odd] / usual)
+    if (
+        counts.min() < 2
+        or counts.sum() > len(steps)
+        or np.abs(steps[odd] / usual - counts).max() > 0.1
+    ):
+        return None
+    slots = np.ones(len(steps) + 1, np.int64)
+    slots[0], slots[odd + 1] = 0, counts
+    return np.cumsum(slots, out=slots)
 
 
 def _slotted(times: Array, steps: Array, usual: float) -> Grid | None:
@@ -85,10 +111,9 @@ def _line(times: Array, slots: Indices | None, weights: Array | None = None) -> 
     return Grid(step=step, tolerance=tolerance, slots=slots), offsets
 
 
-def _rounded(times: Array, steps: Array, mean: float, stated_step: float | None) -> Grid | None:
+def _rounded(times: Array, steps: Array, mean: float, is_stated: bool) -> Grid | None:
     """Return an even grid if printing with too few digits explains every uneven step."""
     repeats, leaps = steps == 0, steps > 1.5 * mean
-    is_stated = stated_step is not None and abs(stated_step / mean - 1) * len(steps) < 0.5
     # A few double steps are likelier to be dropped samples than rounding.
     are_few = 0 < leaps.sum() + repeats.sum() < max(4, 0.1 * len(steps))
     if are_few and repeats.sum() < 4 and not is_stated:

@@ -8,7 +8,7 @@ import numpy as np
 
 from wolfid.arrays import Array
 from wolfid.errors import FileError
-from wolfid.files.grid import Grid, find_grid, roundest
+from wolfid.files.grid import Grid, Indices, find_grid, roundest
 from wolfid.files.limits import check_shape
 
 # After a pause of so many samples nothing is known of the input, so a new record begins.
@@ -22,7 +22,7 @@ class Timeline:
 
     times: Array
     # The rows that have a time, or None for all.
-    rows: Array | None
+    rows: Indices | None
     records: tuple[tuple[slice, Grid], ...]
     step: float
     tolerance: float
@@ -42,13 +42,16 @@ class Timeline:
             times, part, length = self.times[span], values[span], self._length(span, grid)
             if grid.is_resampled:
                 part = _resampled(times, part, times[0] + self.step * np.arange(length), is_time)
-            elif grid.slots is not None and is_time:
-                part = np.interp(np.arange(length), grid.slots, part)
             elif grid.slots is not None:
                 part, known = np.full(length, np.nan), part
                 part[grid.slots] = known
+                if is_time:
+                    lost = np.flatnonzero(np.isnan(part))
+                    after = np.searchsorted(grid.slots, lost)
+                    near = np.unique(np.concatenate([after - 1, after, [0]]).clip(0))
+                    part[lost] = np.interp(lost, grid.slots[near], known[near])
             parts.append(part)
-        return np.concatenate(parts)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def _length(self, span: slice, grid: Grid) -> int:
         times = self.times[span]
@@ -70,8 +73,8 @@ def find_timeline(
 ) -> Timeline:
     """Interpret a time column. `breaks` are rows at which the file says a record may begin."""
     rows = None
-    is_timed = np.abs(times) < 1e30
-    if not is_timed.all():
+    if not -1e30 < times.min() <= times.max() < 1e30:
+        is_timed = np.abs(times) < 1e30
         rows = np.flatnonzero(is_timed)
         if rows.size and len(rows) <= rows[-1]:
             first = int(np.argmin(is_timed))
@@ -85,20 +88,23 @@ def find_timeline(
     def where(at: int) -> str:
         return locate(at if rows is None else int(rows[at]))
 
-    spans = _records(times, breaks, label, where, notes)
+    steps = np.diff(times)
+    spans = _records(times, steps, breaks, label, where, notes)
     moving = [span for span in spans if times[span][-1] - times[span][0] > 1e-30]
     if not moving:
         raise FileError(_stands_still(label))
+
+    def grid_of(span: slice) -> Grid:
+        return find_grid(times[span], steps[span.start : span.stop - 1], stated_step)
+
     longest = max(moving, key=lambda span: span.stop - span.start)
-    main = find_grid(times[longest], stated_step)
-    records = []
+    main = grid_of(longest)
+    records, starts = [], {span.start for span in moving}
     for span in spans:
         is_judged = (
-            span != longest and span.stop - span.start >= _SHORTEST_RECORD and span in moving
+            span != longest and span.stop - span.start >= _SHORTEST_RECORD and span.start in starts
         )
-        grid = (
-            find_grid(times[span], stated_step) if is_judged else Grid(step=main.step, tolerance=0)
-        )
+        grid = grid_of(span) if is_judged else Grid(step=main.step, tolerance=0)
         grid = main if span == longest else grid
         slack = 0.01 + grid.tolerance + main.tolerance
         if not (grid.is_resampled or main.is_resampled) and abs(grid.step / main.step - 1) > slack:
@@ -126,12 +132,16 @@ def _stands_still(label: str) -> str:
 
 
 def _records(
-    times: Array, breaks: list[int], label: str, where: Callable[[int], str], notes: list[str]
+    times: Array,
+    steps: Array,
+    breaks: list[int],
+    label: str,
+    where: Callable[[int], str],
+    notes: list[str],
 ) -> list[slice]:
     if len(times) < 2:
         raise FileError(_stands_still(label))
-    steps = np.diff(times)
-    sample = steps[:: max(1, len(steps) // 100_000) | 1]
+    sample = steps[:: max(1, len(steps) // 5000) | 1]
     rising = sample[sample > 0] if (sample > 0).any() else steps[steps > 0]
     usual = float(np.median(rising)) if rising.size else 0.0
     falls = np.flatnonzero(steps < 0) + 1

@@ -9,8 +9,8 @@ from typing import IO
 from wolfid.errors import FileError, OptionError
 from wolfid.files.limits import check_bytes
 
-FIRST_BLOCK = 1 << 20
-BLOCK = 1 << 24
+# Larger blocks share out badly among cores, and smaller ones pay more for each call of Arrow.
+BLOCK = 1 << 22
 _LONGEST_LINE = 1 << 26
 
 # UTF-32's marks come first, because one of them begins with UTF-16's.
@@ -32,7 +32,7 @@ def open_text(
 
     Bytes are left undecoded where possible, which is what keeps long files quick.
     """
-    first = stream.read(FIRST_BLOCK)
+    first = stream.read(BLOCK)
     mark, marked = next((pair for pair in _MARKS if first.startswith(pair[0])), (b"", None))
     first = first[len(mark) :]
     encoding = marked or _checked(encoding) or _wide_encoding(first) or _narrow(first, notes)
@@ -67,7 +67,7 @@ def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
         check_bytes(size)
         # A last CR may yet be followed by its LF.
         end = chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r", 0, -2) + 1
-        if end and size >= FIRST_BLOCK:
+        if end:
             yield rest + memoryview(chunk)[:end]
             rest = chunk[end:]
         else:
@@ -96,8 +96,9 @@ def _checked(encoding: str | None) -> str | None:
 
 def _wide_encoding(first: bytes) -> str | None:
     """Recognise UTF-16 without a byte-order mark: digits leave every other byte zero."""
-    even, odd = first[0::2].count(0), first[1::2].count(0)
-    if max(even, odd) > len(first) / 4 and min(even, odd) < len(first) / 20:
+    sample = first[:20_000]
+    even, odd = sample[0::2].count(0), sample[1::2].count(0)
+    if max(even, odd) > len(sample) / 4 and min(even, odd) < len(sample) / 20:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
 
@@ -110,9 +111,9 @@ def _narrow(first: bytes, notes: list[str]) -> str:
             "XLSX, Parquet, TDMS or LVM."
         )
     try:
-        codecs.getincrementaldecoder("utf-8")().decode(first)
+        codecs.getincrementaldecoder("utf-8")().decode(first[:500_000])
     except UnicodeDecodeError:
-        encoding = _code_page(first)
+        encoding = _code_page(first[:500_000])
         notes.append(
             f"The text is not UTF-8 and was read as {encoding}. If names look wrong, "
             "pass --encoding."

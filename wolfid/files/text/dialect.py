@@ -64,7 +64,7 @@ def split(line: str, delimiter: str) -> list[str]:
 def find_delimiter(lines: Sequence[str]) -> str:
     """Return the delimiter that turns the lines into the most values in rows of one width."""
     sample = [line[:20_000] for line in lines if line.strip() and comment_in(line, ";") is None]
-    sample = sample[:: -max(1, len(sample) // 100)]
+    sample = sample[:: -max(1, len(sample) // 40)]
     scores = {}
     for delimiter in DELIMITERS:
         values: Counter[int] = Counter()

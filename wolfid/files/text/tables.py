@@ -21,14 +21,18 @@ from wolfid.files.text.layout import Row, find_layout
 from wolfid.files.text.stamps import elapsed
 from wolfid.files.units import seconds_per, split_heading
 
-# The layout is judged from this many rows, or from fewer if they hold this many cells.
+# The layout is judged from the lines up to so many in a row that start with numbers, or where
+# none do, from the first rows or bytes.
+_HEAD_RUN = 100
 _HEAD_ROWS = 1000
-_HEAD_CELLS = 40_000
+_HEAD_BYTES = 400_000
+_LINE = re.compile(rb"([^\r\n]*)(?:\r(?:\r?\n)?|\n|\Z)")
+_STARTS_WITH_NUMBER = re.compile(rb'[ \t"]*[+-]?\d')
 _ROWS_AT_ONCE = 50_000
 # Below this many bytes, parsing in Python takes less time than importing Arrow.
-BULK_BYTES = 1 << 19
+BULK_BYTES = 250_000
 # A block that Arrow refuses is cut up until the pieces are this small.
-_SMALLEST_PIECE = 1 << 14
+_SMALLEST_PIECE = 1 << 12
 
 
 def read_text(stream: IO[bytes], options: ReadOptions) -> Table:
@@ -62,9 +66,7 @@ def read_text(stream: IO[bytes], options: ReadOptions) -> Table:
         return table
     body = _start(rows, delimiter, options, "line")
     body.add_rows(row for row in rows if row.line >= body.layout.first_line)
-    line = len(lines) + 1
-    for block in chain([rest], blocks):
-        line += _add_block(body, block, line, encoding, len(first) >= BULK_BYTES)
+    _add_blocks(body, filter(None, chain([rest], blocks)), len(lines) + 1, encoding, len(first))
     marks = ", decimal commas" if body.layout.mark == "," else ""
     table = _finish(body, f"text, {NAMES.get(delimiter, delimiter)}-separated{marks}", options)
     table.notes[:0] = notes
@@ -92,17 +94,16 @@ def read_rows(
 
 def _cut_head(first: bytes, blocks: Iterator[bytes], skip: int) -> tuple[bytes, bytes]:
     """Return the lines by which the layout is judged, and the rest of what has been read."""
-    text, end, lines, rows = first, 0, 0, 0
-    line_pattern = re.compile(rb"([^\r\n]*)(?:\r(?:\r?\n)?|\n|\Z)")
-    size = 0
-    while rows < 40 or (rows < _HEAD_ROWS and size < 10 * _HEAD_CELLS):
+    text, end, lines, rows, run, size = first, 0, 0, 0, 0, 0
+    while rows < 40 or (rows < _HEAD_ROWS and run < _HEAD_RUN and size < _HEAD_BYTES):
         if end == len(text):
             text += next(blocks, b"")
-        if end == len(text) or (match := line_pattern.match(text, end)) is None:
+        if end == len(text) or (match := _LINE.match(text, end)) is None:
             break
         end, lines = match.end(), lines + 1
         if lines > skip and match[1].lstrip()[:1] not in b"#%*!":
             rows, size = rows + 1, size + len(match[1])
+            run = run + 1 if _STARTS_WITH_NUMBER.match(match[1]) else 0
     return text[:end], text[end:]
 
 
@@ -166,24 +167,40 @@ def _start(head: list[Row], delimiter: str, options: ReadOptions, noun: str) -> 
     return body
 
 
-def _add_block(body: Body, block: bytes, line: int, encoding: str, in_bulk: bool) -> int:
-    """Add a block that starts at `line`, and return the number of its lines."""
-    if in_bulk and block:
-        from wolfid.files.text.bulk import parse_block
+def _add_blocks(body: Body, blocks: Iterable[bytes], line: int, encoding: str, size: int) -> None:
+    """Add the blocks that start at `line`, of a file with at least `size` bytes."""
 
-        if body.is_settled and (
-            columns := parse_block(block, body.fields, body.layout, body.delimiter)
-        ):
+    def add_slowly(block: bytes) -> None:
+        nonlocal line
+        lines = split_lines(block, encoding)
+        body.add_rows(_rows(lines, line, body.delimiter))
+        line += len(lines)
+
+    if size < BULK_BYTES:
+        for block in blocks:
+            add_slowly(block)
+        return
+    from wolfid.files.text import bulk
+
+    def add(block: bytes, columns: bulk.Columns | None) -> None:
+        nonlocal line
+        if columns and body.is_settled:
             body.add_columns(columns, line)
-            return len(columns[0])
-        if len(block) > _SMALLEST_PIECE and len(pieces := _pieces(block)) > 1:
-            count = 0
+            line += len(columns[0])
+            return
+        pieces = _pieces(block) if len(block) > _SMALLEST_PIECE else [block]
+        # Where even small pieces all fail, the spelling is at fault and not a stray line.
+        if len(pieces) > 1 and (
+            len(block) > 50 * _SMALLEST_PIECE
+            or any(bulk.parse_block(piece, body) for piece in pieces)
+        ):
             for piece in pieces:
-                count += _add_block(body, piece, line + count, encoding, in_bulk)
-            return count
-    lines = split_lines(block, encoding)
-    body.add_rows(_rows(lines, line, body.delimiter))
-    return len(lines)
+                add(piece, bulk.parse_block(piece, body))
+        else:
+            add_slowly(block)
+
+    for block, columns in bulk.parse_blocks(blocks, body):
+        add(block, columns)
 
 
 def _pieces(block: bytes, count: int = 12) -> list[bytes]:
