@@ -31,7 +31,7 @@ def experiment(paper, name):
         ("2e-3", "sphere", 1, 2e-3, "median only"),
         ("2e-3", "sphere", 1, 1, "worse"),
         ("2e-3", "sphere", np.inf, np.inf, "worse"),
-        ("2e-33", "sphere", 9e-32, 9e-32, "reproduced"),
+        ("2e-33", "sphere", 9e-32, 9e-32, "near"),
         ("2e-71", "sphere", 1e-25, 1e-25, "worse"),
         ("0", "sphere", 0, 0, "reproduced"),
         ("0", "sphere", 1e-9, 1e-9, "worse"),

@@ -8,9 +8,9 @@ from wolfid.papers.experiment import Problem
 
 LEGEND = (
     "Verdicts compare mean errors (value minus true minimum). reproduced: within a factor of 3, "
-    "or 100 below 1e-20, or both below the precision printed. near: within 10. better, worse: "
-    "beyond that. median only: the mean is worse but the median is not. Counts of evaluations use "
-    "factors of 1.5 and 2. Coefficients are reproduced when each is within 0.1."
+    "or both below the precision printed. near: within 10. better, worse: beyond that. median "
+    "only: the mean is worse but the median is not. The factors are 10 and 100 for errors below "
+    "1e-20, and 1.5 and 2 for counts of evaluations. Coefficients must each be within 0.1."
 )
 COEFFICIENT_TOLERANCE = 0.1
 
@@ -38,7 +38,7 @@ def published_error(printed: str, problem: Problem) -> Figure:
 
 
 def error_verdict(published: Figure, mean: float, median: float) -> str:
-    same, near = (100, 100) if published.value < _TINY else (3, 10)
+    same, near = (10, 100) if published.value < _TINY else (3, 10)
     verdict = _verdict(published, mean, same, near)
     if verdict == "worse" and _verdict(published, median, same, near) != "worse":
         return "median only"
