@@ -46,34 +46,36 @@ def dialects(clean: bytes) -> dict[str, bytes]:
     }
 
 
-def best_times(work: Callable[[], object], repeats: int) -> tuple[float, float]:
-    """Return the least wall-clock and CPU seconds of several runs."""
-    times = []
-    for _ in range(repeats + 1):
+def best_times(works: list[Callable[[], object]], repeats: int) -> np.ndarray:
+    """Return each work's least wall-clock and CPU seconds. Taking turns evens out other load."""
+    times = np.empty((repeats, len(works), 2))
+    for repeat, at in np.ndindex(repeats, len(works)):
         wall, cpu = time.perf_counter(), time.process_time()
-        work()
-        times.append((time.perf_counter() - wall, time.process_time() - cpu))
-    return min(wall for wall, _ in times), min(cpu for _, cpu in times)
+        works[at]()
+        times[repeat, at] = time.perf_counter() - wall, time.process_time() - cpu
+    return times.min(axis=0)
 
 
-def measure_reading(rows: int = 1_000_000, digits: int = 7, repeats: int = 5) -> dict[str, float]:
+def measure_reading(rows: int = 1_000_000, digits: int = 7, repeats: int = 9) -> dict[str, float]:
     """Print and return each dialect's time as a multiple of pandas' time on the clean file."""
     ratios = {}
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "recording.csv")
-        write_clean(path, rows, digits)
-        expected = pd.read_csv(path)["y"].to_numpy()
-        pandas_wall, pandas_cpu = best_times(lambda: pd.read_csv(path), repeats)
-        print(f"{rows:,} rows, {digits} digits: pandas {pandas_wall:.3f} s; target {TARGET}x")
-        for name, content in dialects(path.read_bytes()).items():
+        clean, path = Path(folder, "clean.csv"), Path(folder, "recording.csv")
+        write_clean(clean, rows, digits)
+        expected = pd.read_csv(clean)["y"].to_numpy()
+        print(f"{rows:,} rows of {digits} digits against pandas {pd.__version__}; target {TARGET}x")
+        for name, content in dialects(clean.read_bytes()).items():
             path.write_bytes(content)
             found = read(path)["y"]
             known = ~np.isnan(found)
             assert known.sum() >= rows - 1
             np.testing.assert_allclose(found[known], expected[known], rtol=1e-9)
-            wall, cpu = best_times(lambda: read(path), repeats)
-            ratios[name] = wall / pandas_wall
-            print(f"  {name:38}{wall:7.3f} s {ratios[name]:6.2f}x  (CPU {cpu / pandas_cpu:.2f}x)")
+            ours, theirs = best_times([lambda: read(path), lambda: pd.read_csv(clean)], repeats)
+            ratios[name], cpu_ratio = ours / theirs
+            print(
+                f"  {name:38}{ours[0]:.3f} s against {theirs[0]:.3f} s: {ratios[name]:.2f}x "
+                f"(CPU time {cpu_ratio:.2f}x)"
+            )
     return ratios
 
 

@@ -61,6 +61,13 @@ def xlsx(path, times=T, heading="Time (s)"):
     book.save(path)
 
 
+def unsplit_xlsx(path):
+    book = openpyxl.Workbook()
+    for row in [("t", "u", "y"), *zip(T, U, Y, strict=True)]:
+        book.active.append([",".join(map(str, row))])
+    book.save(path)
+
+
 def simulink(path):
     signals = np.array([(U[:, None], "in"), (Y[:, None], "out")], [("values", "O"), ("label", "O")])
     savemat(path, {"out": {"time": T, "signals": signals, "blockName": "Scope"}})
@@ -96,6 +103,7 @@ WRITERS = {
     "a.npz": lambda path: np.savez_compressed(path, u=U, y=Y, dt=np.float32(0.005), b=[1, 2]),
     "dated.npz": lambda path: np.savez(path, u=U, y=Y, when=STAMPS.to_numpy(), extra={"a": 1}),
     "a.xlsx": xlsx,
+    "unsplit.xlsx": unsplit_xlsx,
     "dated.xlsx": lambda path: xlsx(path, STAMPS.to_pydatetime(), "When"),
     "clock.xlsx": lambda path: xlsx(path, STAMPS.time, "When"),
     "timer.xlsx": lambda path: xlsx(path, [datetime.timedelta(seconds=t) for t in T], "Timer"),

@@ -115,6 +115,27 @@ LAYOUTS = {
     "typeset minus": ("u,y\n" + PAIRS.replace("-", "−"), None, ("u", "y")),
     "channels in rows": (
         "# fs = 10\nu," + ",".join(map(str, U)) + "\ny," + ",".join(map(str, Y)) + "\n", 10, ("u", "y")),
+    "rows that end in semicolons": ("u,y\n" + rows("{u},{y};"), None, ("u", "y")),
+    "settings under the header": (
+        "Time,A,B\nUnit,V,V\nRange,5,10\nCoupling,DC,AC\nProbe,1,10\n" + PLAIN, 1000, ("A", "B")),
+    "header with another separator": ("y u\n" + rows("{y},{u}"), None, ("u", "y")),
+    "names that read as numbers": ("t,10Hz,20Hz\n" + PLAIN, 1000, ("10Hz", "20Hz")),
+    "repeated names": ("Time,Ampl,Ampl\n" + PLAIN, 1000, ("Ampl #2", "Ampl #3")),
+    "sources above repeated names": (
+        "Source,CH1,CH2\nSecond,Value,Value\n" + PLAIN, 1000, ("CH1", "CH2")),
+    "sockets called inputs": ("% Time (s), Input 1 (V), Input 2 (V)\n" + PLAIN, 1000, ("Input 1", "Input 2")),
+    "row numbers under a hash": ('"#","u","y"\n' + rows("{k},{u},{y}"), None, ("u", "y")),
+    "traces side by side": (rows("{t:.3f},{u},{t:.3f},{y}"), 1000, ("column 2", "column 4")),
+    "milliseconds beside the clock": (
+        "When,ms,u,y\n" + "".join(f"10:00:0{k // 10},{k % 10}00,{U[k]},{Y[k]}\n" for k in range(N)),
+        10, ("u", "y")),
+    "durations and bit rates": (
+        "Acquisition time: 10 s\nData rate: 9600 baud\nSampling: 2 (edge)\nu,y\n" + PAIRS, None, ("u", "y")),
+    "very long rules": ("-" * 10**5 + "x\n1" + " " * 10**5 + "x#\nu,y\n" + PAIRS, None, ("u", "y")),
+    "printed tuples": (rows("({u}, {y})"), None, UNNAMED),
+    "settings for each trace": (
+        "Source,CH1,Source,CH2,\nSampling Period,1e-2,Sampling Period,1e-2,\nData,,Data,,\n"
+        + rows("{u},,{y},,"), 100, ("Data #1", "Data #3")),
     "padded with NUL": ("u,y\n" + PAIRS + "\0" * 300, None, ("u", "y")),
 }  # fmt: skip
 

@@ -96,7 +96,7 @@ def test_one_given_role_completes_the_other(saved):
         ("a,b", {"output": "c"}, "no column of numbers 'c'.*1 'a', 2 'b'"),
         ("a,b", {"output": "0"}, "no column"),
         ("a,b", {"inputs": ["a"], "output": "1"}, "chosen twice"),
-        ("a,a,b", {"inputs": ["a"]}, "Several columns"),
+        ("Aa,aA,b", {"inputs": ["aa"]}, "Several columns"),
         ("a,1,2", {"inputs": ["2"]}, "'column 2' or 'column 3'"),
     ],
 )
@@ -148,6 +148,7 @@ def test_runs_with_other_channels_or_units_are_refused(saved, other, message):
 def test_two_audio_files_in_every_spelling(wav):
     played = wav("played.wav", NOISE[:35, [0, 0]])
     recorded = wav("recorded.wav", NOISE[:, 1])
+    both = wav("both.wav", NOISE[:35, [3, 0]])
     stereo = wav("stereo.wav", NOISE[:, [2, 1]])
 
     for signals in (
@@ -159,6 +160,8 @@ def test_two_audio_files_in_every_spelling(wav):
         read_signals([played, stereo], output="2"),
         read_signals([stereo], inputs=[str(played)], output="right"),
         read_signals([played], output=f"{stereo}:2"),
+        read_signals([both, stereo], inputs=["2"], output="2"),
+        read_signals([stereo, both], inputs=[f"{both}:2"], output=f"{stereo}:right"),
     ):
         assert_array_equal(signals.runs[0].u[:, 0], NOISE[:35, 0])
         assert_array_equal(signals.runs[0].y, NOISE[:35, 1])

@@ -77,6 +77,11 @@ def test_many_dropped_samples_still_keep_to_the_grid(timed, share):
     assert_array_equal(np.flatnonzero(~np.isnan(recording["y"])), kept - kept[0])
 
 
+@pytest.mark.parametrize("first", [0, 37])
+def test_a_clock_of_whole_seconds_gives_a_fast_rate(timed, first):
+    assert timed((first + np.arange(330)) // 100).fs == 100
+
+
 def test_a_late_stamp_is_not_a_dropped_sample(timed):
     times = np.arange(300.0)
     times[[100, 200]] += 0.8, 1.0

@@ -1,8 +1,8 @@
 """From a file's columns to a recording: the rate, an even grid, gaps and records."""
 
 import math
-from collections import defaultdict
-from dataclasses import dataclass, field
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from wolfid.arrays import Array
 from wolfid.errors import FileError
 from wolfid.files import axes
 from wolfid.files.grid import roundest
-from wolfid.files.names import is_frequency
+from wolfid.files.names import counted, is_frequency
 from wolfid.files.options import ReadOptions, is_declined
 from wolfid.files.rates import rate_in_value
 from wolfid.files.recording import Channel, Recording
@@ -34,14 +34,24 @@ def assemble(table: Table, source: str, options: ReadOptions) -> Recording:
     clock = None
     if options.time is not None and not is_declined(options.time):
         clock = select(columns, options.time, source)
+    uses = Counter(column.name for column in columns)
     by_length = defaultdict(list)
     for column in columns:
         by_length[len(column.values)].append(column)
     groups = [
         _Group(members, table, options, notes).channels(clock) for members in by_length.values()
     ]
+    groups = [
+        [
+            replace(one, name=f"{one.name} #{one.number}") if uses[one.name] > 1 else one
+            for one in group
+        ]
+        for group in groups
+    ]
     main = max(groups, key=_importance)
     signal = next((channel for channel in main if not channel.is_time), main[0])
+    if table.fs_source and signal.fs == table.fs and signal.start is None and not options.fs:
+        notes.append(f"The rate, {signal.fs:,.10g} Hz, is read from {table.fs_source!r}.")
     if signal.breaks:
         notes.append(
             f"It holds {len(signal.breaks) + 1:,} records, which are taken as separate runs."
@@ -105,7 +115,8 @@ class _Group:
         """Take the rate from a constant column such as Ts, and the records from a run number."""
         self.breaks, self.stated_fs = list(self.table.breaks), self.table.fs
         for column in self.columns:
-            if rate_in_value(column.name, 1.0, column.unit):
+            # A constant column called "rate" is likelier a flow than the sampling.
+            if rate_in_value(column.name, 1.0, column.unit) and column.name.lower() != "rate":
                 value = float(np.fmin.reduce(column.values))
                 if value == np.fmax.reduce(column.values):
                     self.stated_fs = (
@@ -132,7 +143,8 @@ class _Group:
                     f"The steadily rising {first.label} is taken as the time. If it is a signal, "
                     "pass --time none."
                 )
-                return [first]
+                # Traces saved side by side each bring their own copy of the time.
+                return [one for one in free if np.array_equal(one.values, first.values)] or [first]
         return clocks
 
     def _by_clock(self, clocks: list[Column]) -> list[tuple[Column | None, list[Column]]]:
@@ -144,15 +156,7 @@ class _Group:
         parts = [self.columns[start:end] for start, end in zip(starts, ends, strict=True)]
         if starts[0] == 0 and all(len(part) > 1 for part in parts):
             return list(zip(clocks, parts, strict=True))
-        # Of several clocks for the same rows, one with a unit and the finest steps is best.
-        best = max(
-            clocks,
-            key=lambda one: (
-                np.count_nonzero(np.diff(one.values[:1000])),
-                bool(axes.time_unit(one)),
-            ),
-        )
-        return [(best, self.columns)]
+        return [(max(clocks, key=axes.fitness), self.columns)]
 
     def _on_grid(
         self, members: list[Column], clock: Column | None, *, is_time: bool
@@ -234,15 +238,14 @@ class _Group:
                 return scale
             if not fs and scale < 60 and _UNIX_TIME[0] < timeline.times[0] * scale < _UNIX_TIME[1]:
                 self.notes.append(
-                    f"{clock.label} is taken as Unix time in {unit}. Change that with --time-unit."
+                    f"The time is taken as Unix time in {unit}. Change that with --time-unit."
                 )
                 return scale
         if self.options.fs or (fs and timeline.step == 1):
             return None
         if not clock.unit and axes.counts_days(clock, timeline.step, timeline.tolerance):
             self.notes.append(
-                f"{clock.label} is taken as a spreadsheet's day numbers. Change that with "
-                "--time-unit."
+                "The time is taken as a spreadsheet's day numbers. Change that with --time-unit."
             )
             return DAY
         if clock.unit:
@@ -251,9 +254,7 @@ class _Group:
                 "Pass --time-unit or --fs."
             )
             return None
-        self.notes.append(
-            f"{clock.label} has no unit and is taken as seconds. Change that with --time-unit."
-        )
+        self.notes.append("Time has no unit and is taken as seconds. Change that with --time-unit.")
         return 1.0
 
     def _without_overloads(self, column: Column) -> Array:
@@ -262,8 +263,9 @@ class _Group:
             return values
         overloaded = np.isinf(values) | np.isin(np.abs(values), _OVERLOADS)
         if overloaded.any():
+            first = self.table.locate(int(overloaded.argmax()))
             self.notes.append(
-                f"{column.label} has {overloaded.sum():,} infinite or overloaded value(s), taken "
-                f"as missing, first at {self.table.locate(int(overloaded.argmax()))}."
+                f"Took {counted(int(overloaded.sum()), 'overloaded or infinite value')} of "
+                f"{column.label} as missing, first at {first}."
             )
         return np.where(overloaded, np.nan, values)

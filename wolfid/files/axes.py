@@ -45,6 +45,12 @@ def is_time(column: Column, *, is_first: bool) -> bool:
     return rises and not _counts(steps, column) and _is_even(steps, column)
 
 
+def fitness(clock: Column) -> tuple[bool, int, bool]:
+    """Rank clocks for the same rows: one that never falls, with fine steps and a unit, is best."""
+    steps = _steps(clock)
+    return bool((steps >= 0).all()), int(np.count_nonzero(steps)), bool(time_unit(clock))
+
+
 def is_counter(column: Column, *, is_first: bool) -> bool:
     """Tell whether a column numbers the samples."""
     is_named = bool(words(column.name)) and set(words(column.name)) <= COUNTER_WORDS | {"0"}

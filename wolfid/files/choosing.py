@@ -16,7 +16,22 @@ from wolfid.files.roles import guess_roles, main_channels
 from wolfid.files.table import find, listing
 
 
-def is_one_signal(recording: Recording) -> bool:
+def are_one_run(
+    recordings: list[Recording], inputs: Sequence[Selector], output: Selector | None
+) -> bool:
+    """Tell whether several files hold the inputs and output of one run, and not a run each."""
+    return len(recordings) > 1 and (
+        any(_is_one_signal(recording) for recording in recordings)
+        or any(_names(key, one) for key in (*inputs, output) for one in recordings)
+        or output in inputs
+    )
+
+
+def _names(selector: Selector | None, recording: Recording) -> bool:
+    return recording.source in (selector, str(selector).rpartition(":")[0])
+
+
+def _is_one_signal(recording: Recording) -> bool:
     """Tell whether there is one channel, or several copies of one, as in a played stereo file."""
     channels = main_channels(recording)
     return bool(channels) and all(
@@ -25,7 +40,7 @@ def is_one_signal(recording: Recording) -> bool:
 
 
 def _only_channel(recording: Recording, flag: str) -> Channel:
-    if not is_one_signal(recording):
+    if not _is_one_signal(recording):
         raise OptionError(
             f"{recording.source} has several channels: {listing(recording.channels)}. "
             f"Choose one with {flag}."
@@ -35,7 +50,7 @@ def _only_channel(recording: Recording, flag: str) -> Channel:
 
 def _from_file(recording: Recording, channel: Channel) -> Channel:
     name = Path(recording.source).name
-    return replace(channel, name=name if is_one_signal(recording) else f"{name}:{channel.name}")
+    return replace(channel, name=name if _is_one_signal(recording) else f"{name}:{channel.name}")
 
 
 def resolve(
@@ -72,7 +87,7 @@ def within_file(
         )
     own_sources = [channel for channel in sources if channel in recording.channels]
     own_target = target if target in recording.channels else None
-    if given and not own_sources and not own_target and is_one_signal(recording):
+    if given and not own_sources and not own_target and _is_one_signal(recording):
         remaining = main_channels(recording)[0]
         sources, target = sources or [remaining], target or remaining
     elif not given and looks_like_response(recording.names, recording.units):
@@ -84,7 +99,8 @@ def within_file(
         guessed_sources, guessed_target = guess_roles(recording, own_sources, own_target)
         sources, target = sources or guessed_sources, target or guessed_target
     if not sources or target is None:
-        raise OptionError(_undecided(recording, sources, target))
+        ignored = [note for note in recording.notes if note.startswith("Ignored col")]
+        raise OptionError(" ".join([_undecided(recording, sources, target), *ignored]))
     own = [channel for channel in (*sources, target) if channel in recording.channels]
     # Channels that start at known times can be cut to match. A stream's channels start together.
     is_alignable = recording.format == "TDMS" or all(one.start is not None for one in own)
@@ -134,12 +150,9 @@ def across_files(
         key = str(selector).removeprefix(f"{recording.source}:")
         return _from_file(recording, recording.channel(key))
 
-    def names(selector: Selector | None, recording: Recording) -> bool:
-        return recording.source in (selector, str(selector).rpartition(":")[0])
-
     # Naming a file in a flag overrides the order in which the files were given.
     *played, recorded = sorted(
-        recordings, key=lambda one: names(output, one) - any(names(key, one) for key in inputs)
+        recordings, key=lambda one: _names(output, one) - any(_names(key, one) for key in inputs)
     )
     if not inputs:
         sources = [pick(one, None, "--input") for one in played]

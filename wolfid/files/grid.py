@@ -121,7 +121,14 @@ def _rounded(times: Array, steps: Array, mean: float, is_stated: bool) -> Grid |
     quanta = np.maximum(_quanta(times), 1e-3 * mean)
     grid, offsets = _line(times, None, (quanta.min() / quanta) ** 2)
     allowance = np.where(quanta > 2 * mean, 0.75, 0.6) * quanta
-    return grid if grid.step > 0 and (np.abs(offsets) <= allowance).all() else None
+    if not (grid.step > 0 and (np.abs(offsets) <= allowance).all()):
+        return None
+    # A clock far coarser than the samples is exact only at the rows where it ticks.
+    ticks = np.flatnonzero(~repeats) + 1
+    if 2 <= len(ticks) < len(steps) / 3 and np.ptp(steps[ticks - 1]) < 0.01 * steps.max():
+        tolerance = 0.5 / float(ticks[-1] - ticks[0])
+        return Grid(step=_line(times[ticks], ticks)[0].step, tolerance=tolerance)
+    return grid
 
 
 def _quanta(times: Array) -> Array:

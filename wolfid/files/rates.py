@@ -13,7 +13,8 @@ _RATE = (
     r"|abtast(?:rate|frequenz)|fr[ée]quence d.[ée]chantillonnage|frecuencia de muestreo"
 )
 _INTERVAL = (
-    rf"{_SAMPLE}{_GAP}(?:interval|period|time|step)|sampled every|abtast(?:zeit|intervall)"
+    rf"{_SAMPLE}{_GAP}interval|sampl(?:e|ing){_GAP}(?:period|time|step)|sampled every"
+    r"|abtast(?:zeit|intervall)"
     rf"|(?:time|wf|x|t){_GAP}(?:step|increment|incr?|interval|delta)|delta{_GAP}[xt]"
     rf"|(?:h|time|horizontal){_GAP}resolution"
 )
@@ -21,7 +22,7 @@ _INTERVAL = (
 _KEY = (
     rf"(?:(?<![a-z])(?:(?P<rate>{_RATE})|(?P<interval>{_INTERVAL}))"
     r"|(?:^|(?<=[\t,;(|])|(?<= )(?=(?:fs|dt|ts) ?=)) ?"
-    r"(?:(?P<short_rate>f_?s|sr|srate|rate)|(?P<short_interval>dt|t_?s|increment|interval)))"
+    r"(?:(?P<short_rate>f_?s|sr|srate|rate)|(?P<short_interval>dt|t_?s|increment|interval|sampling)))"
     r"(?:(?: ?[(\[]|_| in | ?/ ?)(?P<unit>[^\s()\[\]:=]{1,12})[)\]]?)?"
 )
 _NAME = re.compile(rf"{_KEY}$", re.IGNORECASE)
@@ -34,16 +35,16 @@ _SETTING = re.compile(
 _PER_SECOND = re.compile(r"([kKMG]?)(?i:(?:s|sa|samples?|pts|scans)/s(?:ec(?:ond)?)?|sps|)")
 
 
-def rate_in_text(lines: Iterable[str], mark: str = ".") -> float | None:
-    """Return the first rate in lines such as "fs = 48 kHz" or "Sample Interval<tab>4e-8"."""
+def rate_in_text(lines: Iterable[str], mark: str = ".") -> tuple[float | None, str]:
+    """Return the first rate stated in lines such as "fs = 48 kHz", and the words that state it."""
     for line in lines:
         # Some programs write the value first, and say what it is in a comment.
         line = re.sub(r"^(\S+)\s*//\s*(.*)", r"\2: \1", line[:2000].strip())
         for match in _SETTING.finditer(line):
             rate = _rate(match, _value(match["number"], mark), match["suffix"])
             if rate:
-                return rate
-    return None
+                return rate, " ".join(match[0].split())
+    return None, ""
 
 
 def rate_in_value(name: str, value: float, unit: str = "") -> float | None:
@@ -74,7 +75,10 @@ def _rate(key: re.Match[str], value: float, suffix: str) -> float | None:
         if per_second := _PER_SECOND.fullmatch(unit):
             return _tidy(value * PREFIXES.get(per_second[1], 1.0))
     # A unit that is not understood, as in "Rate: 5 V/s", means that this is something else.
-    if key["unit"] or (suffix and (key["short_rate"] or key["short_interval"] or "/" in suffix)):
+    is_short = key["short_rate"] or key["short_interval"]
+    if key["unit"] or (suffix and is_short) or re.search(r"(?i)/|baud|bps|bit|byte", suffix):
+        return None
+    if key[0].strip().lower().startswith("sampling") and is_short:
         return None
     return value if key["rate"] or key["short_rate"] else _tidy(1 / value)
 

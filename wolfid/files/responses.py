@@ -11,7 +11,7 @@ from wolfid.arrays import Array, one_of
 from wolfid.atomic import PathLike
 from wolfid.errors import OptionError, SignalError
 from wolfid.files.formats import read_table, source_name
-from wolfid.files.names import is_frequency, vocabulary, words
+from wolfid.files.names import counted, is_frequency, vocabulary, words
 from wolfid.files.options import ReadOptions, ResponseOptions, Selector, is_declined
 from wolfid.files.table import Column, Table, listing, select
 from wolfid.files.units import hertz_per
@@ -96,7 +96,9 @@ def response_of(
     if usable.sum() < 2:
         raise SignalError(f"{source} has under two complete rows. Check the columns chosen.")
     if not usable.all():
-        notes.append(f"Left out {(~usable).sum():,} row(s) with a gap or a negative frequency.")
+        notes.append(
+            f"Left out {counted(int((~usable).sum()), 'row')} with a gap or a negative frequency."
+        )
     rows = np.flatnonzero(usable)[np.argsort(frequencies[usable], kind="stable")]
     return Response(
         frequencies=frequencies[rows],

@@ -32,6 +32,9 @@ def guess_roles(
         and all(len(channel.values) == len(other.values) for other in chosen)
     ]
     inputs = list(inputs) or _named_inputs(free, output)
+    if not chosen and inputs == free:
+        # An instrument calls all its sockets inputs.
+        return _by_position(free)
     free = [channel for channel in free if channel not in inputs]
     output = output or _named_output(free, inputs)
     free = [channel for channel in free if channel is not output]

@@ -8,6 +8,7 @@ import numpy as np
 
 from wolfid.arrays import Array, Mask
 from wolfid.errors import SignalError
+from wolfid.files.names import counted
 from wolfid.files.recording import Channel
 
 # Rates estimated from two time columns agree no better than this.
@@ -76,7 +77,7 @@ def runs_of(channels: list[Channel], notes: list[str]) -> list[Run]:
     if missing == len(output.values):
         raise SignalError(f"The output {output.name} is empty. Choose another with --output.")
     if missing:
-        notes.append(f"{output.name} lacks {missing:,} sample(s), which are left out of the fit.")
+        notes.append(f"The output lacks {counted(missing, 'sample')}, left out of the fit.")
     return [
         Run(filled(inputs, span, notes), output.values[span]) for span in record_spans(channels)
     ]
@@ -92,7 +93,9 @@ def filled(inputs: list[Channel], span: slice, notes: list[str]) -> Array:
             raise SignalError(f"The input {channel.name} is empty. Choose another with --input.")
         if missing.any():
             values, how = _bridged(values, missing)
-            notes.append(f"{channel.name} lacks {missing.sum():,} sample(s), which were {how}.")
+            notes.append(
+                f"The input {channel.name} lacks {counted(int(missing.sum()), 'sample')}, {how}."
+            )
         columns.append(values)
     # One input is passed on as a view, which spares a copy of a long record.
     return columns[0][:, None] if len(columns) == 1 else np.column_stack(columns)

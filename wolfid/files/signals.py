@@ -9,7 +9,8 @@ import numpy as np
 from wolfid.arrays import Array
 from wolfid.atomic import PathLike
 from wolfid.errors import OptionError, SignalError
-from wolfid.files.choosing import across_files, is_one_signal, resolve, within_file
+from wolfid.files.choosing import across_files, are_one_run, resolve, within_file
+from wolfid.files.names import counted
 from wolfid.files.options import ReadOptions, Selector
 from wolfid.files.reading import read_recording
 from wolfid.files.recording import Channel, Recording
@@ -81,7 +82,7 @@ def read_signals(
         for recording in recordings
         for note in recording.notes
     ]
-    if len(recordings) > 1 and any(is_one_signal(recording) for recording in recordings):
+    if are_one_run(recordings, inputs, output):
         choices = [across_files(recordings, inputs, output)]
     else:
         choices = [within_file(one, inputs, output, options, notes) for one in recordings]
@@ -97,7 +98,7 @@ def read_signals(
     runs = [run for choice in choices for run in runs_of(aligned(choice, notes), notes)]
     usable = [run for run in runs if np.isfinite(run.y).sum() >= _SHORTEST_RUN] or runs
     if len(usable) < len(runs):
-        notes.append(f"Left out {len(runs) - len(usable)} run(s) of under {_SHORTEST_RUN} samples.")
+        notes.append(f"Left out {counted(len(runs) - len(usable), 'run')} too short to use.")
     if len(recordings) == len(choices) > 1:
         notes.append(f"The {len(choices)} files are taken as runs of one experiment.")
     return Signals(
@@ -135,8 +136,8 @@ def read_inputs(
         chosen = next((channels for channels in candidates if len(channels) == count), [])
     if len(chosen) != count:
         raise OptionError(
-            f"The model takes {count} input(s). Name each with --input, from the channels of "
-            f"{recording.source}: {listing(recording.channels)}."
+            f"The model takes {counted(count, 'input')}. Name each with --input, from the "
+            f"channels of {recording.source}: {listing(recording.channels)}."
         )
     if not inputs and len(main_channels(recording)) > count:
         guessed = ", ".join(channel.name for channel in chosen)

@@ -36,6 +36,8 @@ class Table:
     format: str
     columns: list[Column]
     fs: float | None = None
+    # The words from which `fs` was read, where they were free text.
+    fs_source: str = ""
     # The rows at which a second and later records begin.
     breaks: list[int] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

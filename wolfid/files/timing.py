@@ -10,6 +10,7 @@ from wolfid.arrays import Array
 from wolfid.errors import FileError
 from wolfid.files.grid import Grid, Indices, find_grid, roundest
 from wolfid.files.limits import check_shape
+from wolfid.files.names import counted
 
 # After a pause of so many samples nothing is known of the input, so a new record begins.
 _LONGEST_GAP = 100
@@ -76,13 +77,10 @@ def find_timeline(
     if not -1e30 < times.min() <= times.max() < 1e30:
         is_timed = np.abs(times) < 1e30
         rows = np.flatnonzero(is_timed)
-        if rows.size and len(rows) <= rows[-1]:
-            first = int(np.argmin(is_timed))
-            notes.append(
-                f"Left out {rows[-1] + 1 - len(rows):,} row(s) with no time, first {locate(first)}."
-            )
-        elif rows.size:
-            notes.append(f"Left out the rows from {locate(len(rows))} on, which have no time.")
+        notes.append(
+            f"Left out {counted(len(times) - len(rows), 'row')} with no time, first "
+            f"{locate(int(np.argmin(is_timed)))}."
+        )
         times, breaks = times[rows], np.searchsorted(rows, breaks).tolist()
 
     def where(at: int) -> str:
@@ -163,7 +161,7 @@ def _records(
     pauses = np.flatnonzero(steps > _LONGEST_GAP * usual) + 1 if is_steady else falls[:0]
     if pauses.size:
         notes.append(
-            f"The recording pauses {len(pauses):,} time(s), first for about "
+            f"The recording pauses {counted(len(pauses), 'time')}, first for about "
             f"{steps[pauses[0] - 1] / usual - 1:,.0f} samples before {where(int(pauses[0]))}. "
             "A new record begins after each pause."
         )
@@ -187,14 +185,15 @@ def _describe(
         places = sum(int((count > 1).sum()) for _, count in gaps)
         first = gaps[0][0] + int(np.argmax(gaps[0][1] > 1)) + 1
         notes.append(
-            f"{label} shows {dropped:,} dropped sample(s) in {places:,} gap(s), the first before "
-            f"{where(first)}."
+            f"Found {counted(dropped, 'dropped sample')} in {counted(places, 'gap')}, the first "
+            f"before {where(first)}."
         )
     if repeats := [(start, count) for start, count in counts if count.min() == 0]:
         first = repeats[0][0] + int(np.argmin(repeats[0][1])) + 1
+        spare = sum(int((count == 0).sum()) for _, count in repeats)
         notes.append(
-            f"{sum(int((count == 0).sum()) for _, count in repeats):,} row(s) repeat the time of "
-            f"the row before and replace it, first {where(first)}."
+            f"Left out {counted(spare, 'row')} whose time the next row repeats, first before "
+            f"{where(first)}."
         )
     return notes
 

@@ -67,6 +67,5 @@ def _stated_rate(metadata: dict[bytes, bytes]) -> float | None:
         for key, value in metadata.items()
     }
     settings |= json.loads(settings.get("PANDAS_ATTRS", "{}"))
-    return rate_in_text(
-        f"{key}: {value}" for key, value in settings.items() if len(str(value)) < 40
-    )
+    lines = (f"{key}: {value}" for key, value in settings.items() if len(str(value)) < 40)
+    return rate_in_text(lines)[0]

@@ -2,6 +2,8 @@
 
 import datetime
 from collections.abc import Iterator
+from dataclasses import replace
+from io import BytesIO
 from typing import IO, Any
 from zipfile import ZipFile, is_zipfile
 
@@ -13,7 +15,7 @@ from wolfid.files.options import ReadOptions
 from wolfid.files.table import Table
 from wolfid.files.text.dialect import comment_in
 from wolfid.files.text.layout import NoTableError, Row
-from wolfid.files.text.tables import read_rows
+from wolfid.files.text.tables import read_rows, read_text
 
 
 def read_workbook(stream: IO[bytes], options: ReadOptions) -> Table:
@@ -30,7 +32,7 @@ def read_workbook(stream: IO[bytes], options: ReadOptions) -> Table:
     for sheet in sorted(sheets, key=lambda sheet: -sheet.height):
         check_shape(sheet.total_height, sheet.total_width)
         try:
-            table = read_rows(_rows(sheet, options), f"workbook, sheet {sheet.name!r}", options)
+            table = _read_sheet(sheet, options)
         except NoTableError:
             continue
         if others := [repr(one.name) for one in sheets if one is not sheet and one.height]:
@@ -42,6 +44,17 @@ def read_workbook(stream: IO[bytes], options: ReadOptions) -> Table:
         f"No table of numbers was found in: {', '.join(repr(sheet.name) for sheet in sheets)}. "
         "If its cells are formulas, open and save the workbook so that their values are stored."
     )
+
+
+def _read_sheet(sheet: Any, options: ReadOptions) -> Table:
+    format = f"workbook, sheet {sheet.name!r}"
+    if sheet.width == 1:
+        lines = [row[-1] for row in sheet.to_python(skip_empty_area=False)]
+        if all(isinstance(line, str) for line in lines):
+            # A CSV that was opened with the wrong separator has each line in one cell.
+            text = BytesIO("\n".join(lines).encode("utf-8-sig"))
+            return replace(read_text(text, options), format=format)
+    return read_rows(_rows(sheet, options), format, options)
 
 
 def _chosen(names: list[str], options: ReadOptions) -> list[str]:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from wolfid.errors import FileError
 from wolfid.files.limits import check_shape
+from wolfid.files.names import counted
 from wolfid.files.text.cells import MISSING, VALUE_KINDS, Kind, kind_of
 from wolfid.files.text.headings import Headings
 from wolfid.files.text.layout import Field, Layout, Row, settle_spellings
@@ -153,7 +154,7 @@ class Body:
             column = self.layout.width + 1 if is_long else len(row.cells) + 1
             raise FileError(
                 f"{self.noun.capitalize()} {row.line}, column {column}: the row has "
-                f"{len(row.cells)} cell(s) where the others have {self.layout.width} "
+                f"{counted(len(row.cells), 'cell')} where the others have {self.layout.width} "
                 f"({_shown(row.text)}). Mend or remove the row; write nan for a missing value."
             )
         return row
@@ -198,6 +199,8 @@ class Body:
         if kind_of(cell) is Kind.NUMBER:
             expected += " written like the others in its column"
             remedy = "Mend the cell, or check --decimal."
+        elif not self._has_values(row.cells) and self.layout.width > 1:
+            remedy += f" If the table begins here, pass --skip-lines {row.line - 1}."
         elif row.line == self.layout.first_line:
             remedy += f" If the {self.noun} is not data, pass --skip-lines {row.line}."
         return (

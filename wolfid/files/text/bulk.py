@@ -18,8 +18,10 @@ from wolfid.files.text.dialect import SPACES
 from wolfid.files.text.layout import Layout
 
 _LINES = re.compile(rb"[^\r\n]*")
-_NULLS = ["", *MISSING, *(word.upper() for word in MISSING), "None", "NaT"]
-
+# Marks that begin as numbers do would slow every cell by a tenth, so they take the slow path.
+_NULLS = ["", "None", "NaT"] + [
+    spelling for word in MISSING if word[0] not in "+-.1" for spelling in (word, word.upper())
+]
 
 Columns = list[NDArray[Any]]
 # Each field's position, kind and decimal mark: all that parsing depends on.

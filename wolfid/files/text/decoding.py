@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
+from io import BufferedRandom, BufferedReader
 from itertools import chain, pairwise
 from typing import IO
 
@@ -32,11 +33,11 @@ def open_text(
 
     Bytes are left undecoded where possible, which is what keeps long files quick.
     """
-    first = stream.read(BLOCK)
+    first = _read_chunk(stream, BLOCK // 4)
     mark, marked = next((pair for pair in _MARKS if first.startswith(pair[0])), (b"", None))
     first = first[len(mark) :]
     encoding = marked or _checked(encoding) or _wide_encoding(first) or _narrow(first, notes)
-    chunks: Iterator[bytes] = chain([first], iter(lambda: stream.read(BLOCK), b""))
+    chunks: Iterator[bytes] = chain([first], iter(lambda: _read_chunk(stream, BLOCK), b""))
     if encoding.startswith(("utf-16", "utf-32")):
         texts = codecs.iterdecode(chunks, encoding, errors="replace")
         chunks, encoding = (text.encode() for text in texts), "utf-8"
@@ -60,6 +61,16 @@ def _join_quoted(lines: list[str]) -> None:
             lines[start : end + 1] = [" ".join(lines[start : end + 1]), *[""] * (end - start)]
 
 
+def _read_chunk(stream: IO[bytes], size: int) -> bytes:
+    """Read about `size` bytes. Ending on a line end, where seeking is cheap, spares a copy."""
+    if isinstance(stream, BufferedReader | BufferedRandom):
+        start = stream.tell()
+        stream.seek(start + size)
+        size += len(stream.readline(1 << 16))
+        stream.seek(start)
+    return stream.read(size)
+
+
 def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
     rest, size = b"", 0
     for chunk in chunks:
@@ -68,7 +79,7 @@ def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
         # A last CR may yet be followed by its LF.
         end = chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r", 0, -2) + 1
         if end:
-            yield rest + memoryview(chunk)[:end]
+            yield rest + memoryview(chunk)[:end] if rest else chunk[:end]
             rest = chunk[end:]
         else:
             rest += chunk

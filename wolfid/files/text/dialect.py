@@ -15,9 +15,10 @@ DELIMITERS = ("\t", ";", "|", ",", SPACES)
 NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", SPACES: "space"}
 
 _COMMENT = re.compile(r'\s*"?(#+|%+|\*+|//+|!+|;+)')
-_TRAILING_COMMENT = re.compile(r'\s+#(?![A-Z])[^"]*$')
+_TRAILING_COMMENT = re.compile(r'\s#(?![A-Z])[^"]{0,999}$')
 # Split at its commas, "23,5 101,3" would seem to hold the number 5 101.
 _SPACED_DECIMALS = re.compile(r"\s*(?:[+-]?\d+(?:,\d+)?\s+)+[+-]?\d+(?:,\d+)?\s*")
+_PRINTED_LIST = re.compile(r"[\[(]((?:[-+\w.]+, )+[-+\w.]+)[\])]")
 _SPACED_CELL = re.compile(rf'"([^"]*)"|({DATE} +\d+:\S+(?: [AaPp][Mm]\b)?|\S+)')
 
 
@@ -39,6 +40,9 @@ def comment_in(line: str, delimiter: str) -> str | None:
     first, *rest = split(line, delimiter)
     # Spreadsheets write #N/A for a missing value, and Fortran writes stars for an overflow.
     is_overflow = first.startswith("***") and not first.strip("*")
+    # A lone # may head a column of row numbers.
+    if first == "#" and delimiter != SPACES and line[match.end() :][:1] != "\t" and any(rest):
+        return None
     if first.lower() in MISSING or (is_overflow and rest and kind_of(rest[0]) in VALUE_KINDS):
         return None
     return line[match.end() :].strip(" ")
@@ -48,6 +52,11 @@ def split(line: str, delimiter: str) -> list[str]:
     """Return a line's cells, without quotes, surrounding spaces or a comment at the end."""
     if "#" in line and not line.lstrip().startswith("#") and re.match(r"\W*\d", line):
         line = _TRAILING_COMMENT.sub("", line)
+    if line[:1] in "[(" and (match := _PRINTED_LIST.fullmatch(line)):
+        line = match[1]
+    if delimiter != ";":
+        # MATLAB's matrices and many a firmware end each row with a semicolon.
+        line = line.removesuffix(";")
     if delimiter == SPACES:
         if '"' not in line and ":" not in line:
             return line.split()

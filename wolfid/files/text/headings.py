@@ -4,15 +4,18 @@ import re
 from dataclasses import dataclass, field
 
 from wolfid.errors import FileError
+from wolfid.files.names import TIME_WORDS, words
 from wolfid.files.text.cells import VALUE_KINDS, Kind, kind_of
 from wolfid.files.text.dialect import DELIMITERS, SPACES, split
-from wolfid.files.text.layout import Layout, Row
+from wolfid.files.text.layout import Layout, Row, are_names, is_key
 from wolfid.files.units import is_unit, split_heading
 
-_RULE = re.compile(r"[-=_+|:,;\s]*[-=_]{3}[-=_+|:,;\s]*")
+_RULE = re.compile(r"(?=.*[-=_]{3})[-=_+|:,;\s]*")
 _KEY = re.compile(r"(?i).*[:=]|model|operator|user|author|device|instrument|title|project|file")
 _UNITS_LABEL = re.compile(r"(?i)(?:[vy]|vertical|channel)?[ _]?units?(?:[ _]label)?:?")
-_NAMES_LABEL = re.compile(r"(?i)(?:trace|channel|signal|column)?[ _]?(?:name|label|title)s?:?")
+_NAMES_LABEL = re.compile(
+    r"(?i)(?:trace|channel|signal|column)?[ _]?(?:name|label|title|source)s?:?"
+)
 
 
 @dataclass(frozen=True)
@@ -25,9 +28,14 @@ class Headings:
 
 
 def find_headings(layout: Layout, delimiter: str) -> Headings:
-    above = [row for row in layout.above if not _RULE.fullmatch(row.text)]
+    above = [row for row in layout.above if not _RULE.fullmatch(row.text[:999])]
     stack = _stack([row for row in above if not row.is_comment], layout, delimiter)
     stack = stack or _stack(above, layout, delimiter)
+    if stack and is_key(stack[-1][1][0]):
+        # Rows of settings may stand between the header and the data.
+        timed = [at for at, row in enumerate(above) if row.cells[:1] and not is_key(row.cells[0])]
+        timed = [at for at in timed if TIME_WORDS & set(words(above[at].cells[0]))]
+        stack = (timed and _stack([above[timed[-1]]], layout, delimiter)) or stack
     if not stack or _is_labelled(stack[-1][1], layout):
         _check_unnamed(above, layout, delimiter)
         return _from_labels(above, layout)
@@ -41,9 +49,13 @@ def find_headings(layout: Layout, delimiter: str) -> Headings:
         units = stack[-2][1]
     row, cells = stack[names_at]
     pairs = [split_heading(cell.strip("'")) for cell in cells]
-    stated = dict(enumerate(map(_bare, units))) or _from_labels(above, layout).units
+    labelled = _from_labels(above, layout)
+    stated = dict(enumerate(map(_bare, units))) or labelled.units
+    names = {at: name for at, (name, _) in enumerate(pairs)}
+    if _repeats(cells, layout):
+        names |= {at: name for at, name in labelled.names.items() if name}
     return Headings(
-        names={at: name for at, (name, _) in enumerate(pairs)},
+        names=names,
         units={at: unit or stated.get(at, "") for at, (_, unit) in enumerate(pairs)},
         row=row,
     )
@@ -81,6 +93,10 @@ def _as_heading(row: Row, layout: Layout, delimiter: str) -> list[str] | None:
         return None
     if delimiter != SPACES and not row.is_comment:
         readings = [row.cells]
+        if len(row.cells) == 1:
+            # The header may have been typed with another separator than the rows.
+            marks = DELIMITERS if max(map(len, row.text.split())) < 4 else DELIMITERS[:-1]
+            readings += [split(row.text, mark) for mark in marks]
     else:
         text = re.sub(r"(?i)^(columns?|fields|format|variables) ?[:=] ?", "", row.text)
         readings = [split(text, mark) for mark in DELIMITERS[:-1] if mark in text]
@@ -108,8 +124,7 @@ def _holds_words(cells: list[str], layout: Layout) -> bool:
     values = [cells[at] for at in layout.dense if kind_of(cells[at]) in VALUE_KINDS]
     is_setting = len(values) == 1 and len(layout.dense) == 1
     is_setting |= bool(re.search(r"[:=]\s*\S", cells[0])) and len(layout.dense) == 1
-    # Channels may be named by small numbers.
-    return not is_setting and all(re.fullmatch(r"\d\d?", cell) for cell in values)
+    return not is_setting and are_names(values) and not (values and is_key(cells[0]))
 
 
 def _bare(unit: str) -> str:
@@ -143,7 +158,11 @@ def _from_labels(above: list[Row], layout: Layout) -> Headings:
 
     def labelled(label: re.Pattern[str]) -> dict[int, str]:
         for row in reversed(above):
-            if len(row.cells) > layout.dense[-1] and label.fullmatch(row.cells[0]):
+            if (
+                len(row.cells) > layout.dense[-1]
+                and label.fullmatch(row.cells[0])
+                and row.cells.count(row.cells[0]) == 1
+            ):
                 return {at: _bare(cell) for at, cell in enumerate(row.cells) if at}
         return {}
 

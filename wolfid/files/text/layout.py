@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from wolfid.errors import FileError
 from wolfid.files.limits import check_shape
+from wolfid.files.names import vocabulary
 from wolfid.files.text.cells import VALUE_KINDS, Evidence, Kind, Spelling, examine, kind_of
 
 # So many rows of values in a row are a table, not part of a preamble.
@@ -16,6 +17,9 @@ _SETTING = re.compile(
     r"[^\W\d](?:.*[:=]|\D*\s\D*$)|.*(rate|interval|period|freq|points|samples|count|length|size|offset|scale"
     r"|range|gain|unit|version|serial|number|date|time|channel|resolution|incr)|(fs|dt|ts|n)$",
     re.IGNORECASE,
+)
+_CHANNEL_SETTINGS = vocabulary(
+    "range offset gain scale probe coupling bandwidth invert attenuation"
 )
 
 
@@ -66,7 +70,7 @@ class Layout:
 
 def find_layout(rows: Sequence[Row], delimiter: str, decimal: str | None) -> Layout:
     content = [row for row in rows if not row.is_comment]
-    check_shape(0, max((len(row.cells) for row in content), default=0) - 1)
+    check_shape(0, max((len(row.cells) - (not row.cells[-1]) for row in content), default=0))
     kinds = [[kind_of(cell) for cell in row.cells] for row in content]
     core = _core_columns(kinds)
     if not core:
@@ -168,13 +172,23 @@ def _may_be_data(cells: list[str], kinds: list[Kind], core: list[int], usual: li
         # A lone column has no neighbours to vouch for a damaged cell.
         return len(usual) == 1 and bool(re.fullmatch(r"[+-]?\d*[.,]\d\S*", cells[0]))
     if kinds[0] is Kind.TEXT and usual[0] is not Kind.TEXT:
-        is_heading = all(re.fullmatch(r"\d{1,3}", cell) for cell in values) and (
-            len(values) > 1
-            or kinds.count(Kind.TEXT) > 1
-            or bool(re.match(r"(?i)[tx]\b|sec", cells[0]))
+        is_heading = kinds.count(Kind.TEXT) > 1 or (
+            are_names(values) and (len(values) > 1 or bool(re.match(r"(?i)[tx]\b|sec", cells[0])))
         )
-        return not (is_heading or _SETTING.match(cells[0]))
+        return not (is_heading or is_key(cells[0]) or _SETTING.match(cells[0]))
     return 2 * len(values) >= len(held)
+
+
+def is_key(cell: str) -> bool:
+    """Tell whether a cell is the usual name of a channel's setting."""
+    return cell.lower() in _CHANNEL_SETTINGS
+
+
+def are_names(values: list[str]) -> bool:
+    """Tell whether cells that read as numbers could name channels, as 1, 2 or 10Hz, 20Hz do."""
+    return len(set(values)) == len(values) and all(
+        re.fullmatch(r"\d{1,3}(?: ?[^\W\d]+)?", cell) for cell in values
+    )
 
 
 def _numbers_the_columns(rows: list[Row], core: list[int]) -> bool:

@@ -8,6 +8,7 @@ from typing import IO
 import numpy as np
 
 from wolfid.errors import FileError
+from wolfid.files.names import counted
 from wolfid.files.options import ReadOptions, is_declined
 from wolfid.files.rates import rate_in_text
 from wolfid.files.table import Column, Table
@@ -39,7 +40,7 @@ def read_text(stream: IO[bytes], options: ReadOptions) -> Table:
     notes: list[str] = []
     encoding, blocks = open_text(stream, options.encoding, notes)
     first = next(blocks, b"")
-    if not first.strip():
+    if not first or first.isspace():
         raise FileError("It is empty. Check that the recording was saved.")
     skip = options.skip_lines or 0
     head, rest = _cut_head(first, blocks, skip)
@@ -236,7 +237,7 @@ def _finish(body: Body, format: str, options: ReadOptions) -> Table:
     if body.asides:
         first = body.asides[0]
         notes.append(
-            f"Ignored {len(body.asides):,} {body.noun}(s) outside the table's pattern, first "
+            f"Ignored {counted(len(body.asides), body.noun)} outside the table's pattern, first "
             f"{body.noun} {first.line}: {first.text[:60]!r}."
         )
     preamble = [row for row in layout.above if not row.is_comment]
@@ -244,10 +245,12 @@ def _finish(body: Body, format: str, options: ReadOptions) -> Table:
         notes.append(
             f"No column names were found. The numbers start at {body.noun} {layout.first_line}."
         )
+    fs, fs_source = rate_in_text([*_settings(layout.above), *layout.settings], layout.mark or ".")
     return Table(
         format=format,
         columns=columns,
-        fs=rate_in_text([*_settings(layout.above), *layout.settings], layout.mark or "."),
+        fs=fs,
+        fs_source=fs_source,
         breaks=body.breaks,
         notes=notes,
         locate=body.locate,
