@@ -12,6 +12,7 @@ from wolfid.errors import WolfidError
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Labels": "wolfid.identification.record",
     "Model": "wolfid.filters.model",
     "compare": "wolfid.studies.comparison",
     "fit_response": "wolfid.identification.responses",
@@ -19,11 +20,18 @@ _HOMES = {
     "load": "wolfid.filters.model",
     "minimize": "wolfid.optimizers.driver",
     "read": "wolfid.files.reading",
+    "validate": "wolfid.identification.validation",
 }
 
 if TYPE_CHECKING:
+    from wolfid.files.reading import read
     from wolfid.filters.model import Model, load
+    from wolfid.identification.identify import identify
+    from wolfid.identification.record import Labels
+    from wolfid.identification.responses import fit_response
+    from wolfid.identification.validation import validate
     from wolfid.optimizers.driver import minimize
+    from wolfid.studies.comparison import compare
 else:
 
     def __getattr__(name: str) -> object:
@@ -35,4 +43,15 @@ else:
         return [*__all__, "__version__"]
 
 
-__all__ = ["Model", "WolfidError", "load", "minimize"]
+__all__ = [
+    "Labels",
+    "Model",
+    "WolfidError",
+    "compare",
+    "fit_response",
+    "identify",
+    "load",
+    "minimize",
+    "read",
+    "validate",
+]

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Collection
 from difflib import get_close_matches
-from numbers import Integral, Real
+from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -28,7 +29,7 @@ def as_columns(values: ArrayLike, name: str) -> Array:
         if np.iscomplexobj(values):
             raise SignalError(f"The {name} is complex. Pass real samples.")
         if isinstance(values, np.ma.MaskedArray):
-            values = values.astype(np.float64).filled(np.nan)
+            values = np.ma.filled(values.astype(np.float64), np.nan)
         samples = np.asarray(values, dtype=np.float64)
     except SignalError:
         raise
@@ -41,19 +42,22 @@ def as_columns(values: ArrayLike, name: str) -> Array:
     return samples.reshape(len(samples), -1)
 
 
-def whole_number(value: object, name: str, least: int = 0, most: int | None = None) -> int:
+def _is_number(value: Any) -> bool:
+    is_real = isinstance(value, Real) and not isinstance(value, bool)
+    return is_real and bool(abs(value) < math.inf) and abs(int(value)) < 10**300
+
+
+def whole_number(value: Any, name: str, least: int = 0, most: int | None = None) -> int:
     """Return `value` as an int within the limits."""
-    if isinstance(value, Real) and not isinstance(value, bool):
-        is_whole = isinstance(value, Integral) or float(value).is_integer()
-        if is_whole and math.trunc(value) >= least and (most is None or value <= most):
-            return math.trunc(value)
+    if _is_number(value) and value % 1 == 0 and least <= value and (most is None or value <= most):
+        return int(value)
     span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
     raise OptionError(f"{name} must be a whole number {span}, not {value!r}.")
 
 
-def positive_number(value: object, name: str) -> float:
+def positive_number(value: Any, name: str) -> float:
     """Return `value` as a finite float above zero."""
-    if isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf:
+    if _is_number(value) and value > 0:
         return float(value)
     raise OptionError(f"{name} must be a positive number, not {value!r}.")
 

@@ -21,6 +21,11 @@ def warn(message: str) -> None:
     err.print(f"Warning: {message}", style="yellow")
 
 
+def paragraph(text: str, style: str) -> None:
+    """Print prose as part of the result, wrapped between words only in a terminal."""
+    out.print(text, style=style, soft_wrap=not out.is_terminal)
+
+
 def print_json(content: object) -> None:
     out.file.write(json.dumps(content, allow_nan=False) + "\n")
 

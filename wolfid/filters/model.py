@@ -106,6 +106,16 @@ class Model:
         """The poles in the z-plane, slowest first."""
         return self.branches[0].poles
 
+    @property
+    def zeros(self) -> Any:
+        """The finite zeros in the z-plane: an array, or a tuple with one per input."""
+        return self._stacked("zeros")
+
+    @property
+    def dc_gain(self) -> Any:
+        """The steady-state gain: a float, or a tuple with one per input."""
+        return self._stacked("dc_gain")
+
     def simulate(self, u: ArrayLike) -> Array:
         """Return the output for inputs of shape (samples,) or (samples, inputs).
 

@@ -72,7 +72,7 @@ def _factors(roots: ComplexArray) -> list[tuple[complex, Array]]:
         for root in roots[roots.imag > 0]
     ]
     reals = np.sort(roots[roots.imag == 0].real)[::-1]
-    lines = [[1, -root] if abs(root) <= 1 else [1 / root, -1] for root in reals] + [[1, 0]]
+    lines = [[1, -root] if abs(root) <= 1 else [-1 / root, 1] for root in reals] + [[1, 0]]
     factors += [(reals[i], np.convolve(lines[i], lines[i + 1])) for i in range(0, len(reals), 2)]
     return factors
 
@@ -101,4 +101,4 @@ def from_coefficients(b: Array, a: Array) -> Array:
     sos = assemble(polynomial_roots(b), denominators_of(np.roots(a).astype(np.complex128)))
     shape = expand(sos)[0][: len(b)]
     sos[0, :3] *= (shape @ b) / (shape @ shape)
-    return sos
+    return sos + 0.0

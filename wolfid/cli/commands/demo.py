@@ -1,0 +1,49 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from wolfid.cli import fitting, reading, terminal
+from wolfid.cli.results import Destinations, show_result
+from wolfid.errors import FileError
+
+
+def command(
+    out: Annotated[
+        Path, Option(help="The folder for the recording, the model and the report.")
+    ] = Path("wolfid-demo"),
+) -> None:
+    """Identify a filter from the bundled example, a simulated heater, and write its report.
+
+    Example: wolfid demo --out wolfid-demo
+    """
+    import shlex
+
+    from wolfid import bundled
+    from wolfid.atomic import write_text
+    from wolfid.identification.identify import identify
+
+    example, recording = bundled.folder("examples") / "heater.csv", out / "heater.csv"
+    text = example.read_text(encoding="utf-8")
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        is_taken = recording.exists() and recording.read_bytes() != text.encode()
+    except OSError as error:
+        raise FileError(f"Cannot use {out}: {error.strerror}. Choose another --out.") from error
+    if is_taken:
+        raise FileError(f"{recording} exists and is not the example. Choose another --out.")
+    write_text(recording, text)
+    model, report = out / "heater.json", out / "heater.html"
+    words = ["wolfid", "identify", recording, "--save", model, "--report", report]
+    same_command = shlex.join(map(str, words))
+    terminal.note(f"The example is a simulated heater. This is the same as:\n  {same_command}")
+    signals = reading.Source().signals([recording])
+    with terminal.progress_bar() as progress:
+        result = identify(
+            *fitting.runs_of(signals),
+            fs=signals.fs,
+            labels=fitting.labels_of(signals, "heater.csv (simulated)"),
+            progress=progress,
+        )
+    show_result(result)
+    Destinations(model, report).write(result, same_command)

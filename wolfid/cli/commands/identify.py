@@ -1,0 +1,217 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from wolfid.cli import fitting, reading, settings, terminal
+from wolfid.cli.results import Destinations, show_result
+from wolfid.errors import OptionError
+from wolfid.identification import DEFAULT_OPTIMIZER
+
+if TYPE_CHECKING:
+    from wolfid.identification.result import Result
+
+_OTHER = "Impulse and frequency responses"
+_SEARCH = "Optimizer"
+# The rate is this many times the highest frequency, when a response does not come with one.
+_RATE_MARGIN = 2.5
+
+
+@reading.with_flags
+def command(
+    files: Annotated[
+        list[str],
+        Argument(
+            metavar="FILE...",
+            help="A recording, or - for standard input. Several files are runs of one experiment, "
+            "or the input's file and then the output's.",
+        ),
+    ],
+    source: reading.Source,
+    columns: reading.ResponseOptions,
+    save: Annotated[Path | None, Option(help="Write the model to this JSON file.")] = None,
+    report: Annotated[Path | None, Option(help="Write a report to this HTML file.")] = None,
+    plot: Annotated[Path | None, Option(help="Draw to this .png, .svg or .pdf file.")] = None,
+    json: fitting.Json = False,
+    poles: fitting.Poles = None,
+    zeros: fitting.Zeros = None,
+    delay: fitting.Delay = None,
+    offset: fitting.Offset = "auto",
+    initial: fitting.Initial = "auto",
+    holdout: fitting.Holdout = None,
+    validate: Annotated[
+        str | None, Option(metavar="FILE", help="Score the model on this second recording.")
+    ] = None,
+    span: fitting.Range = None,
+    detrend: fitting.Detrend = False,
+    decimate: fitting.Decimate = 1,
+    impulse: Annotated[
+        bool, Option("--impulse", help="FILE is an impulse response.", rich_help_panel=_OTHER)
+    ] = False,
+    response: Annotated[
+        bool, Option("--response", help="FILE is a frequency response.", rich_help_panel=_OTHER)
+    ] = False,
+    band: Annotated[
+        str | None,
+        Option(metavar="LOW:HIGH", help="Fit these frequencies, in hertz.", rich_help_panel=_OTHER),
+    ] = None,
+    relative: Annotated[
+        bool,
+        Option("--relative", help="Fit the relative error, as in dB.", rich_help_panel=_OTHER),
+    ] = False,
+    optimizer: settings.OptimizerOption = DEFAULT_OPTIMIZER,
+    preset: settings.PresetOption = None,
+    assignments: settings.SetOption = None,
+    method: Annotated[
+        Literal["poles", "direct"],
+        Option(help="Search poles, or raw coefficients as the papers do.", rich_help_panel=_SEARCH),
+    ] = "poles",
+    effort: Annotated[float, Option(help="Scale the search.", rich_help_panel=_SEARCH)] = 1.0,
+    seed: Annotated[int, Option(help="Fix the result.", rich_help_panel=_SEARCH)] = 0,
+) -> None:
+    """Identify a stable IIR filter from a recording, and say how far to trust it.
+
+    Example: wolfid identify recording.csv --save model.json --report report.html
+    """
+    of_record = {
+        "--offset": offset != "auto",
+        "--initial": initial != "auto",
+        "--holdout": holdout is not None,
+        "--validate": validate is not None,
+        "--detrend": detrend,
+        "--decimate": decimate != 1,
+        "--input": bool(source.inputs),
+        "a second file": len(files) > 1,
+    }
+    of_time = {"--range": span is not None, "--method": method != "poles", "--impulse": impulse}
+    of_response = {"--band": band is not None, "--relative": relative}
+    of_response |= {f"--{k.replace('_', '-')}": v is not None for k, v in vars(columns).items()}
+    if response:
+        _refuse(of_record | of_time, "does not apply to a frequency response. Leave it out.")
+    else:
+        _refuse(of_response, "applies to a frequency response. Add --response, or leave it out.")
+    if impulse:
+        _refuse(of_record, "does not apply to an impulse response. Leave it out.")
+    destinations = Destinations(save, report, plot)
+    destinations.check([*files, *source.inputs, source.output, validate, optimizer])
+    options: dict[str, Any] = {
+        "poles": poles,
+        "zeros": zeros,
+        "delay": fitting.delay_of(delay),
+        "optimizer": settings.chosen_optimizer(optimizer, preset, assignments),
+        "effort": effort,
+        "seed": seed,
+    }
+    if response:
+        result = _fit_response(files[0], source, columns, band, relative, options)
+    elif impulse:
+        result = _fit_impulse(files[0], source, span, options | {"method": method})
+    else:
+        options |= {"offset": offset, "initial": initial, "holdout": holdout, "method": method}
+        options |= {"detrend": detrend, "decimate": decimate}
+        result = _fit_record(files, source, span, validate, options)
+    if json:
+        terminal.print_json(result.to_dict())
+    else:
+        show_result(result)
+    destinations.write(result)
+
+
+def _refuse(flags: dict[str, bool], reason: str) -> None:
+    for flag, is_given in flags.items():
+        if is_given:
+            raise OptionError(f"{flag[0].upper()}{flag[1:]} {reason}")
+
+
+def _title(files: list[str]) -> str:
+    return ", ".join("standard input" if file == "-" else Path(file).name for file in files)
+
+
+def _fit_record(
+    files: list[str],
+    source: reading.Source,
+    span: str | None,
+    validate: str | None,
+    options: dict[str, Any],
+) -> "Result":
+    from wolfid.filters.rates import shared_rate
+
+    signals = source.signals(files)
+    if validate is not None:
+        second = fitting.signals_like(source, validate, signals.input_names, signals.output_name)
+        shared_rate(signals.fs, second.fs, validate)
+        options["validation"] = fitting.runs_of(second)
+    from wolfid.identification.identify import identify
+
+    with terminal.progress_bar() as progress:
+        return identify(
+            *fitting.runs_of(signals),
+            fs=signals.fs,
+            range=fitting.span_of(span, signals.fs),
+            labels=fitting.labels_of(signals, _title(files)),
+            progress=progress,
+            **options,
+        )
+
+
+def _fit_impulse(
+    file: str, source: reading.Source, span: str | None, options: dict[str, Any]
+) -> "Result":
+    import numpy as np
+
+    from wolfid.identification.identify import identify
+    from wolfid.identification.record import Labels
+
+    found = source.impulse(file)
+    window = fitting.span_of(span, found.fs)
+    # The impulse goes at the start of the range, so that a range can cut off a leading delay.
+    pulse = np.eye(1, len(found.values), (window and window[0]) or 0)[0]
+    with terminal.progress_bar() as progress:
+        return identify(
+            pulse,
+            found.values,
+            fs=found.fs,
+            offset="none",
+            initial="zero",
+            holdout=0,
+            range=window,
+            labels=Labels(
+                inputs=("impulse",),
+                output=found.name,
+                output_unit=found.unit,
+                source=_title([file]),
+            ),
+            progress=progress,
+            **options,
+        )
+
+
+def _fit_response(
+    file: str,
+    source: reading.Source,
+    columns: reading.ResponseOptions,
+    band: str | None,
+    relative: bool,
+    options: dict[str, Any],
+) -> "Result":
+    from wolfid.identification.record import Labels
+    from wolfid.identification.responses import fit_response
+
+    limits, found = fitting.band_of(band), source.response(file, columns)
+    if relative and found.weights is not None:
+        raise OptionError("The file has weights of its own. Add --weights none to use --relative.")
+    fs = found.fs
+    if fs is None:
+        fs = _RATE_MARGIN * min(found.frequencies[-1], (limits and limits[1]) or float("inf"))
+        terminal.note(f"No sample rate is known, so the filter is made for {fs:,.7g} Hz. See --fs.")
+    with terminal.progress_bar() as progress:
+        return fit_response(
+            found.frequencies,
+            found.values,
+            fs=fs,
+            weights="relative" if relative else found.weights,
+            band=limits,
+            labels=Labels(source=_title([file])),
+            progress=progress,
+            **options,
+        )

@@ -1,0 +1,54 @@
+from typing import Annotated
+
+from typer import Argument
+
+from wolfid.cli import fitting, reading, terminal
+from wolfid.cli.results import show_lines, show_verdict
+
+
+@reading.with_flags
+def command(
+    model: Annotated[
+        str, Argument(help="A model file, or the name of a reference plant.", metavar="MODEL")
+    ],
+    files: Annotated[
+        list[str], Argument(help="A recording of input and output.", metavar="FILE...")
+    ],
+    source: reading.Source,
+    json: fitting.Json = False,
+    initial: fitting.Initial = "auto",
+    span: fitting.Range = None,
+    detrend: fitting.Detrend = False,
+    decimate: fitting.Decimate = 1,
+) -> None:
+    """Score a saved model on a recording, and test what it leaves unexplained.
+
+    Example: wolfid validate model.json second-run.csv
+    """
+    from wolfid.filters.describing import channel_names
+    from wolfid.filters.plants import load_plant
+    from wolfid.identification.validation import validate
+
+    plant = load_plant(model)
+    if len(files) == 1:
+        signals = fitting.signals_like(source, files[0], *channel_names(plant))
+    else:
+        signals = source.signals(files)
+    made_with = plant.provenance.get("options")
+    factor = made_with.get("decimate", 1) if isinstance(made_with, dict) else 1
+    if factor != decimate and not (plant.fs and signals.fs):
+        terminal.warn(f"The model was made with --decimate {factor}. This file may need it too.")
+    result = validate(
+        plant,
+        *fitting.runs_of(signals),
+        fs=signals.fs,
+        initial=initial,
+        range=fitting.span_of(span, signals.fs),
+        detrend=detrend,
+        decimate=decimate,
+    )
+    if json:
+        terminal.print_json(result.to_dict())
+        return
+    show_lines([("Fit", str(result.fit)), ("RMS error", f"{result.mse**0.5:.5g}")])
+    show_verdict(result.verdict, result.warnings)

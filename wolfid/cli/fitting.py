@@ -1,0 +1,131 @@
+"""The flags that say what to fit, and their conversion to the library's arguments."""
+
+import math
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Option
+
+from wolfid.cli.reading import Source
+from wolfid.errors import OptionError
+
+if TYPE_CHECKING:
+    from wolfid.files.signals import Signals
+    from wolfid.identification.record import Labels, Span
+
+
+def _structure(text: str, metavar: str = "N") -> Any:
+    return Option(help=text, metavar=metavar, rich_help_panel="Structure (chosen if not given)")
+
+
+def _record(text: str, *names: str, metavar: str | None = None) -> Any:
+    return Option(*names, help=text, metavar=metavar, rich_help_panel="Treating the record")
+
+
+Poles = Annotated[int | None, _structure("The number of poles.")]
+Zeros = Annotated[int | None, _structure("The number of zeros.")]
+Delay = Annotated[list[int] | None, _structure("The delay in samples; repeat for several inputs.")]
+Offset = Annotated[Literal["auto", "none"], _record("Estimate the offsets, or hold them at zero.")]
+Initial = Annotated[
+    Literal["auto", "zero"], _record("Estimate the initial state if it matters, or start at rest.")
+]
+Holdout = Annotated[
+    float | None,
+    _record("Keep this much of the end out of the fit, and score it.", metavar="FRACTION"),
+]
+Range = Annotated[
+    str | None,
+    _record(
+        "Use these samples, counted from 1 (501:2000), or seconds from the start (2.5s:10s).",
+        "--range",
+        metavar="FIRST:LAST",
+    ),
+]
+Detrend = Annotated[bool, _record("Allow for a straight-line drift of the output.", "--detrend")]
+Decimate = Annotated[int, _record("Low-pass filter and keep every Nth sample.", metavar="N")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object instead of text.")]
+
+
+def ends_of(text: str, flag: str, example: str) -> tuple[str, str]:
+    first, colon, last = text.partition(":")
+    if not colon or ":" in last:
+        raise OptionError(f"Write {flag} as two ends with a colon, like {example}, not {text!r}.")
+    return first.strip(), last.strip()
+
+
+def span_of(text: str | None, fs: float | None) -> "Span | None":
+    """Turn --range, which includes both ends, into the library's start and stop."""
+    if text is None:
+        return None
+    first, last = (_sample(end, fs) for end in ends_of(text, "--range", "501:2000"))
+    return first and first - 1, last
+
+
+def _sample(text: str, fs: float | None) -> int | None:
+    if not text:
+        return None
+    if text.endswith("s") and not fs:
+        raise OptionError(f"--range {text} is in seconds, but the rate is unknown. Add --fs.")
+    try:
+        number = round(float(text[:-1]) * (fs or 1)) + 1 if text.endswith("s") else int(text)
+    except (ValueError, OverflowError):
+        number = -1
+    if number < 1 and text != "0":
+        raise OptionError(
+            f"--range cannot end at {text!r}. Give a sample number from 1, or seconds such as 2.5s."
+        )
+    return number
+
+
+def band_of(text: str | None) -> tuple[float | None, float | None] | None:
+    if text is None:
+        return None
+    try:
+        low, high = (float(end) if end else None for end in ends_of(text, "--band", "20:2000"))
+        if all(math.isfinite(end or 0) for end in (low, high)):
+            return low, high
+    except ValueError:
+        pass
+    raise OptionError(f"Write --band as two frequencies in hertz, like 20:2000, not {text!r}.")
+
+
+def delay_of(delays: list[int] | None) -> Any:
+    return delays[0] if delays and len(delays) == 1 else delays or None
+
+
+def signals_like(
+    source: Source, file: str, inputs: Sequence[str] | None, output: str | None
+) -> "Signals":
+    """Read the channels that a model was made from, where the flags and the file allow."""
+    names = [*(inputs or ()), output or ""]
+    # A name that is a file would be read in place of this one, and standard input reads once.
+    are_channels = all(name and not os.path.isfile(name.split(":")[0]) for name in names)  # noqa: PTH113
+    if inputs and are_channels and file != "-":
+        with suppress(OptionError):
+            named = replace(
+                source, inputs=source.inputs or tuple(inputs), output=source.output or output
+            )
+            return named.signals([file])
+    return source.signals([file])
+
+
+def runs_of(signals: "Signals") -> tuple[Any, Any]:
+    """Return u and y as the library takes them."""
+    if len(signals.runs) == 1:
+        return signals.runs[0].u, signals.runs[0].y
+    return [run.u for run in signals.runs], [run.y for run in signals.runs]
+
+
+def labels_of(signals: "Signals", source: str) -> "Labels":
+    from wolfid.identification.record import Labels
+
+    return Labels(
+        inputs=signals.input_names,
+        input_units=signals.input_units,
+        output=signals.output_name,
+        output_unit=signals.output_unit,
+        source=source,
+    )

@@ -1,0 +1,182 @@
+"""From a record and a request to the best model: structure, search, then initial state."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from wolfid.arrays import Array
+from wolfid.filters.model import Model
+from wolfid.identification.evidence import RecordEvidence
+from wolfid.identification.experiment import Experiment
+from wolfid.identification.fitting.pole_search import PoleSearch, Progress
+from wolfid.identification.fitting.problem import Solution, solve_normal
+from wolfid.identification.fitting.time_problem import Extras, TimeProblem
+from wolfid.identification.onset import onset_of
+from wolfid.identification.options import Options
+from wolfid.identification.outcome import Outcome, find_poles
+from wolfid.identification.record import Record
+from wolfid.identification.scoring import state_is_needed
+from wolfid.identification.structure import Structure
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A solution at full precision, on every sample of an experiment."""
+
+    experiment: Experiment
+    structure: Structure
+    problem: TimeProblem
+    solution: Solution
+
+    @staticmethod
+    def polished(
+        experiment: Experiment, structure: Structure, poles: Array, search: PoleSearch
+    ) -> "Estimate":
+        has_feedthrough = structure.zeros >= structure.poles
+        problem = experiment.problem(structure.delays, has_feedthrough=has_feedthrough)
+        solution = search.polish(problem, poles, structure.zeros)
+        return Estimate(experiment, structure, problem, solution)
+
+    @property
+    def mse(self) -> float:
+        return self.solution.cost / self.problem.count * self.experiment.output_scale**2
+
+    @cached_property
+    def model(self) -> Model:
+        return self.experiment.model(self.problem, self.solution, self.structure.delays)
+
+
+def estimate(
+    record: Record, options: Options, progress: Progress
+) -> tuple[Model, Estimate, Outcome]:
+    """Return the model, the estimate behind it, and the account of the search."""
+    experiment = _first_experiment(record, options)
+    found, outcome = _searched(experiment, options, progress)
+    search = outcome.search
+    if not experiment.extras.state:
+        is_level_known = options.offset == "none" or experiment.onset.kind == "quiet"
+        if experiment.onset.is_kick or (options.initial == "zero" and is_level_known):
+            return found.model, found, outcome
+        free = Estimate.polished(
+            experiment.with_free_state(), found.structure, found.solution.poles, search
+        )
+        if not _needs_state(found, free):
+            return found.model, found, outcome
+        # The start only looked like rest, and may have misled the search.
+        found, outcome = _searched(experiment.in_motion(), options, progress)
+    progress("Settling the initial state", 1.0)
+    levels = _resting_levels(found) if options.offset == "auto" else found.experiment.levels
+    rested = _rested(found, levels, search)
+    if options.initial == "zero" or not _needs_state(rested, found):
+        return rested.model, rested, outcome
+    return _moved_to(found.model, levels, record), found, outcome
+
+
+def _rested(free: Estimate, levels: Array, search: PoleSearch) -> Estimate:
+    """Fit again from rest: at the estimated input levels or, if that is better, at zero."""
+
+    def at(levels: Array, start: Estimate) -> Estimate:
+        experiment = free.experiment.at_rest(levels)
+        return Estimate.polished(experiment, free.structure, start.solution.poles, search)
+
+    best = at(levels, free)
+    if not free.experiment.extras.offset or best.mse <= 1.005 * free.mse or not _is_slow(free):
+        return best
+    # Where the start matters for long, the levels and the poles depend on each other.
+    best = min(best, at(np.zeros(len(levels)), free), key=lambda estimate: estimate.mse)
+    for _ in range(3):
+        best = min(best, at(_resting_levels(best), best), key=lambda estimate: estimate.mse)
+    return best
+
+
+def _is_slow(found: Estimate) -> bool:
+    """Whether a time constant spans a tenth of the longest run or more."""
+    decay = 1 - np.abs(found.model.poles).max(initial=0)
+    return bool(decay * max(found.experiment.record.lengths) < 10)
+
+
+def _first_experiment(record: Record, options: Options) -> Experiment:
+    onset, has_offset = onset_of(record), options.offset == "auto"
+    # An unknown resting input acts as an initial state, so the search is given a free one.
+    is_free = onset.kind == "moving" and (options.initial == "auto" or has_offset)
+    return Experiment(
+        record=record,
+        onset=onset,
+        levels=onset.levels if has_offset else np.zeros(len(record.inputs)),
+        extras=Extras(state=is_free, offset=has_offset, trend=options.detrend),
+    )
+
+
+def _searched(
+    experiment: Experiment, options: Options, progress: Progress
+) -> tuple[Estimate, Outcome]:
+    outcome = find_poles(
+        lambda: RecordEvidence(experiment), experiment.search_problem, options, progress
+    )
+    progress("Refining on all samples", 0.95)
+    found = Estimate.polished(experiment, outcome.structure, outcome.best.poles, outcome.search)
+    return found, outcome
+
+
+def _needs_state(rested: Estimate, free: Estimate) -> bool:
+    record, structure = free.experiment.record, free.structure
+    onset = free.experiment.onset.kind
+    # Over a slow response a free state soaks up slight nonlinearity, at the filter's expense.
+    if onset != "moving" and _is_slow(rested) and rested.mse < 3 * free.mse:
+        return False
+    return state_is_needed(
+        rested.mse,
+        free.mse,
+        free.problem.residual(free.solution),
+        len(record.runs) * max(structure.poles, structure.zeros),
+        float(np.var(record.output, where=record.valid)),
+        onset == "quiet",
+    )
+
+
+def _resting_levels(found: Estimate) -> Array:
+    """Return the input levels from which a start at rest best matches the record's start.
+
+    In the steady state only output_offset - gain * input_offset matters, which leaves the input
+    offsets free for this. They stay where they are if the start says little about them.
+    """
+    experiment, model = found.experiment, found.model
+    record, scale = experiment.record, experiment.output_scale
+    count = len(experiment.levels)
+    gram = np.diag([*(found.mse / scale**2 / record.inputs.var(axis=1)), 0.0])
+    right = np.zeros(count + 1)
+    steps = [replace(branch, input_offset=-1.0) for branch in model.branches]
+    for run in record.runs:
+        start = slice(run.start, min(run.stop, run.start + _settling_time(model)))
+        valid = record.valid[start]
+        error = (record.output[start] - model.simulate(record.inputs[:, start].T))[valid] / scale
+        transients = [
+            (step.dc_gain - step.simulate(np.zeros(len(valid)))) / scale for step in steps
+        ]
+        # A constant goes along, since the offset was fitted together with some other start.
+        columns = np.array([*transients, np.ones(len(valid))])[:, valid]
+        gram += columns @ columns.T
+        gram[-1, -1] += run.stop - start.stop
+        right += columns @ error
+    shift = solve_normal(gram, right)[:count]
+    # Far outside the data an offset is no operating point, and would cost digits.
+    reach = 3 * np.maximum(experiment.input_scales, np.abs(experiment.levels))
+    return np.asarray(experiment.levels + shift.clip(-reach, reach))
+
+
+def _settling_time(model: Model) -> int:
+    slowest = float(np.abs(model.poles).max(initial=0))
+    delay = max(branch.delay for branch in model.branches)
+    return delay + len(model.branches[0].b) + int(40 / (1 - slowest))
+
+
+def _moved_to(model: Model, levels: Array, record: Record) -> Model:
+    """Move the operating point along the steady-state line, keeping it within reason."""
+    low, high = record.inputs.min(axis=1), record.inputs.max(axis=1)
+    levels = levels.clip(np.minimum(low, 0), np.maximum(high, 0))
+    rise = sum(
+        branch.dc_gain * (level - branch.input_offset)
+        for branch, level in zip(model.branches, levels, strict=True)
+    )
+    return model.replace(input_offset=levels.tolist(), output_offset=model.output_offset + rise)

@@ -1,0 +1,51 @@
+"""A frequency response measured from a record, with no model behind it."""
+
+import numpy as np
+from scipy import fft
+
+from wolfid.arrays import Array, ComplexArray
+from wolfid.identification.onset import onset_of
+from wolfid.identification.record import Record
+
+_POINTS = 300
+_MOST_SAMPLES = 2**21
+
+
+def measured_response(record: Record, delays: list[int]) -> tuple[Array, ComplexArray]:
+    """Return angles, and each input's response at them without its delay.
+
+    It divides spectra averaged over narrow bands, and keeps the bands in which the inputs are
+    present and explain most of the output. Known delays keep the phase steady within a band.
+    """
+    onset = onset_of(record)
+    length = min(max(record.lengths), _MOST_SAMPLES)
+    output, spectra = record.filled_output(), []
+    for run in record.runs:
+        signals = np.vstack([record.inputs[:, run][:, :length], output[run][:length]])
+        if onset.kind in ("moving", "cold"):
+            signals -= signals.mean(axis=1, keepdims=True)
+            signals *= np.hanning(signals.shape[1] + 2)[1:-1] ** 0.5
+        else:
+            # From rest, differences turn a step into a pulse and need no window.
+            at_rest = 0.0 if onset.kind == "kick" and not onset.levels.any() else signals[-1, 0]
+            signals = np.diff(signals, prepend=np.append(onset.levels, at_rest)[:, None])
+        spectra.append(fft.rfft(signals, length)[:, 1:])
+    angles = 2 * np.pi / length * np.arange(1, length // 2 + 1)
+    channels = np.array(spectra)
+    channels[:, :-1] *= np.exp(-1j * np.outer(delays, angles))
+    channels /= (scales := np.abs(channels).max(axis=(0, 2)) + 1e-300)[:, None]
+
+    narrowest = len(delays) * (3 if onset.kind in ("moving", "cold") else 1)
+    edges = np.geomspace(1, len(angles) / narrowest + 1, _POINTS)[:-1].astype(int) - 1
+    starts = np.unique(edges) * narrowest
+    starts = starts[starts <= len(angles) - narrowest]
+    products = (np.sum(channels[:, [i]].conj() * channels, axis=0) for i in range(len(scales)))
+    sums = np.array([np.add.reduceat(row, starts, axis=1) for row in products]).transpose(2, 0, 1)
+    gram, cross = sums[:, :-1, :-1], sums[:, :-1, -1]
+    gains = np.einsum("bij,bj->bi", np.linalg.pinv(gram, hermitian=True), cross)
+    coherence = np.sum(gains.conj() * cross, axis=1).real / (sums[:, -1, -1].real + 1e-300)
+    widths = np.diff(starts, append=len(angles))
+    density = np.einsum("bii->b", gram).real / widths
+    is_kept = (density > 1e-5 * density.max()) & ((coherence > 0.5) | (widths > 100))
+    centres = np.add.reduceat(angles, starts) / widths
+    return centres[is_kept], (gains[is_kept] * scales[-1] / scales[:-1]).T

@@ -1,0 +1,164 @@
+"""A result as labelled lines and tables, for the terminal and the page alike."""
+
+import numpy as np
+
+from wolfid.filters.describing import input_symbols
+from wolfid.filters.figures import Figures, Mode
+from wolfid.identification.model_checks import format_root
+from wolfid.identification.result import Identification, ResponseFit, Result
+from wolfid.identification.structure import Candidate
+from wolfid.identification.uncertainty import Z95
+
+Line = tuple[str, str]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _structure(poles: int, zeros: int, delay: int | tuple[int, ...]) -> str:
+    delays = " and ".join(str(one) for one in np.atleast_1d(delay))
+    return f"{counted(poles, 'pole')}, {counted(zeros, 'zero')}, delay {delays}"
+
+
+def structure_text(result: Result) -> str:
+    model = result.model
+    text = _structure(len(model.a) - 1, model.b.shape[-1] - 1, model.delay)
+    return text + (f", at {model.fs:,.7g} Hz" if model.fs else "")
+
+
+def chosen_text(result: Result) -> str:
+    """Say which parts of the structure were chosen, if any."""
+    options = result.model.provenance["options"]
+    parts = [name for name in ("poles", "zeros", "delay") if options[name] is None]
+    if not parts:
+        return ""
+    listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    return f"{listed} chosen among {counted(len(result.candidates), 'structure')}"
+
+
+def _with_interval(value: float, error: float | None) -> str:
+    if error is None or Z95 * error < 5e-5 * abs(value):
+        return f"{value:.5g}"
+    return f"{value:.4g} ± {Z95 * error:.2g}"
+
+
+def _roots(roots: np.ndarray) -> str:
+    return ", ".join(format_root(root) for root in roots if root.imag >= 0) or "none"
+
+
+def _mode(mode: Mode, figures: Figures) -> str:
+    decay = f"time constant {mode.time_constant:.4g} {figures.time_unit}"
+    if not mode.oscillates:
+        return decay
+    frequency = f"{mode.natural_frequency:.5g} {figures.frequency_unit}"
+    return f"natural frequency {frequency}, damping {mode.damping:.3g}, {decay}"
+
+
+def model_lines(result: Result) -> list[Line]:
+    """Return poles, zeros and the engineering figures."""
+    model, figures, labels = result.model, result.figures, result._labels
+    gain_errors = [None] * len(model.branches)
+    if result.uncertainty:
+        gain_errors = np.atleast_1d(result.uncertainty.dc_gain).tolist()
+    lines = [("Poles", _roots(model.poles))]
+    for index, (symbol, branch) in enumerate(
+        zip(input_symbols(model), model.branches, strict=True)
+    ):
+        suffix = "" if symbol == "u" else f", {symbol}"
+        gain = _with_interval(branch.dc_gain, gain_errors[index])
+        unit = labels.input_units[index] if labels.input_units else ""
+        gain += f" {labels.output_unit} per {unit}" if unit and labels.output_unit else ""
+        if suffix:
+            lines.append((f"Input {symbol}", labels.inputs[index]))
+        lines += [
+            (f"Zeros{suffix}", _roots(branch.zeros)),
+            (f"DC gain{suffix}", gain + (" (95 % interval)" if "±" in gain else "")),
+            (f"Dead time{suffix}", f"{figures.dead_times[index]:.5g} {figures.time_unit}"),
+        ]
+    modes = [_mode(mode, figures) for mode in figures.modes]
+    return lines + [("" if index else "Modes", text) for index, text in enumerate(modes)]
+
+
+def fit_lines(result: Result) -> list[Line]:
+    """Return each fit with the samples that it refers to."""
+    if isinstance(result, ResponseFit):
+        return _response_lines(result)
+    assert isinstance(result, Identification)
+    lines = [("Fit", str(result.fit))]
+    if result.held_out:
+        is_refit = result.model.provenance["options"]["holdout"] is None
+        lines.append(("Held out", f"{result.held_out}{', refitted without them' * is_refit}"))
+    if result.validation:
+        lines.append(("Validation", f"{result.validation}"))
+    return lines
+
+
+def _response_lines(result: ResponseFit) -> list[Line]:
+    unit = "Hz" if result.model.fs else "rad/sample"
+    span = f"{result.frequencies[0]:,.6g} to {result.frequencies[-1]:,.6g} {unit}"
+    is_seen = (result.measured != 0) & (result.fitted != 0)
+    ratio = result.fitted[is_seen] / result.measured[is_seen]
+    typical = f"{np.median(np.abs(20 * np.log10(np.abs(ratio)))):.2g} dB"
+    if np.iscomplexobj(result.measured):
+        typical += f" and {np.median(np.abs(np.angle(ratio, deg=True))):.2g}°"
+    return [
+        ("Fit", f"{result.fit_percent:.2f} % on {len(result.frequencies):,} frequencies, {span}"),
+        ("Median error", typical),
+    ]
+
+
+def leaders(result: Result) -> list[Candidate]:
+    """Return the best structure for each number of poles, best first."""
+    best = {candidate.poles: candidate for candidate in reversed(result.candidates)}
+    return [candidate for candidate in result.candidates if best[candidate.poles] is candidate]
+
+
+def runners_up(result: Result, count: int = 3) -> list[Line]:
+    """Return the next best structures, with other numbers of poles where those were tried."""
+    others = leaders(result)[1:] or list(result.candidates[1:])
+    return [
+        (
+            "" if index else "Runners-up",
+            f"{_structure(one.poles, one.zeros, one.delay)}: {_error_text(one.error)}",
+        )
+        for index, one in enumerate(others[:count])
+    ]
+
+
+def _error_text(ratio: float) -> str:
+    if ratio >= 2:
+        return f"{ratio:.3g} times the error"
+    return f"{100 * abs(ratio - 1):.1f} % {'more' if ratio >= 1 else 'less'} error"
+
+
+def search_text(result: Result) -> str:
+    provenance = result.model.provenance
+    total = sum(stage.evaluations for stage in result.stages)
+    optimizer = provenance["options"]["optimizer"]
+    return f"{optimizer}, seed {provenance['seed']}, {counted(total, 'evaluation')}"
+
+
+def stage_rows(result: Result) -> list[tuple[str, str, str]]:
+    return [(one.name, f"{one.evaluations:,}", f"{one.mse:.6g}") for one in result.stages]
+
+
+def coefficient_rows(result: Result) -> list[tuple[str, str, str]]:
+    """Return each coefficient and pole with its standard error."""
+    model, errors = result.model, result.uncertainty
+    if errors is None:
+        return []
+    rows = []
+    for symbol, values, spreads in zip(
+        input_symbols(model), np.atleast_2d(model.b), np.atleast_2d(errors.b), strict=True
+    ):
+        suffix = "" if symbol == "u" else f" of {symbol}"
+        rows += [(f"b[{k}]{suffix}", f"{v:.7g}", spreads[k]) for k, v in enumerate(values)]
+    spreads = errors.a
+    rows += [(f"a[{k}]", f"{value:.7g}", spreads[k]) for k, value in enumerate(model.a) if k]
+    rows += [
+        ("pole", format_root(pole), spread)
+        for pole, spread in zip(model.poles, errors.poles, strict=True)
+        if pole.imag >= 0
+    ]
+    return [(name, value, f"{spread:.2g}") for name, value, spread in rows]

@@ -1,0 +1,124 @@
+"""Whether the error is white, and whether the input could still explain some of it."""
+
+import math
+from dataclasses import dataclass, field
+from statistics import NormalDist
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wolfid.arrays import Array
+from wolfid.filters.model import Model
+from wolfid.identification import noise
+from wolfid.identification.record import Record
+from wolfid.identification.scoring import Score, residual_of
+
+_LAGS = 25
+# The chance of a false alarm from each test as a whole, not from each lag.
+_FALSE_ALARM = 0.01
+_EXACT_FIT = 99.9999
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Correlation:
+    """Correlations by lag in samples. By chance alone, all stay within ±`band` 99 times in 100."""
+
+    lags: NDArray[np.int64] = field(repr=False)
+    values: Array = field(repr=False)
+    band: float
+
+    def exceeds(self, among: NDArray[np.bool_] | slice = slice(None)) -> bool:
+        return bool((np.abs(self.values[among]) > self.band).any())
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ResidualTests:
+    """The residual against its own past, and against each input.
+
+    At a positive lag the input comes first. An input without a test (None) is a single step or
+    pulse, for which the bands would not hold.
+    """
+
+    autocorrelation: Correlation
+    inputs: tuple[Correlation | None, ...]
+    is_exact: bool
+
+    @property
+    def is_white(self) -> bool:
+        return self.is_exact or not self.autocorrelation.exceeds()
+
+    @property
+    def follows_input(self) -> bool:
+        """Whether past inputs explain part of the residual, so that the model misses something."""
+        return not self.is_exact and any(t and t.exceeds(t.lags >= 0) for t in self.inputs)
+
+    @property
+    def leads_input(self) -> bool:
+        """Whether the residual foretells the input, as it does under feedback."""
+        return not self.is_exact and any(t and t.exceeds(t.lags < 0) for t in self.inputs)
+
+    def __str__(self) -> str:
+        if self.is_exact:
+            return "Only rounding error is left."
+        colour = "white" if self.is_white else "coloured"
+        if not any(self.inputs):
+            return f"The error is {colour}; the input moves too seldom for any further test."
+        if self.follows_input:
+            return (
+                f"The error is {colour} and still follows the input: the model misses some "
+                "dynamics, or the system is not quite linear."
+            )
+        if self.leads_input:
+            return f"The error is {colour} and foretells the input, as it does under feedback."
+        return (
+            f"The error is {colour} noise unrelated to the input: "
+            "no sign of dynamics that the model misses."
+        )
+
+    def to_dict(self) -> dict[str, bool]:
+        return {name: getattr(self, name) for name in ("is_white", "follows_input", "leads_input")}
+
+
+def residual_tests(model: Model, record: Record, score: Score) -> ResidualTests:
+    span = noise.excerpt(score.simulated)
+    counted = score.counted[span]
+    residual = residual_of(record, score)[span]
+    count = max(int(np.count_nonzero(counted)), 1)
+    residual = (residual - residual.sum() / count) * counted
+    own = noise.autocorrelation(residual)
+    reach = max(1, min(_LAGS, len(residual) // 4))
+    lags = np.arange(1, reach + 1)
+    tests = []
+    for branch, u in zip(model.branches, record.inputs[:, span], strict=True):
+        around = np.arange(-reach, 2 * reach + 1)
+        tested = np.union1d(around[: 2 * reach + 1], around + branch.delay)
+        tested = tested[tested < len(residual) // 2 + 1]
+        tests.append(_against_input(residual, own, u - u.mean(), tested, count))
+    return ResidualTests(
+        autocorrelation=Correlation(lags=lags, values=own[lags], band=_band(1, count, reach)),
+        inputs=tuple(tests),
+        is_exact=score.fit_percent > _EXACT_FIT,
+    )
+
+
+def _band(inflation: float, count: int, tests: int) -> float:
+    return NormalDist().inv_cdf(1 - _FALSE_ALARM / 2 / tests) * math.sqrt(inflation / count)
+
+
+def _against_input(
+    residual: Array, own: Array, u: Array, lags: NDArray[np.int64], count: int
+) -> Correlation | None:
+    changes = np.diff(u) ** 2
+    # One step holds all of the change in a single sample, and one pulse in two or three.
+    if not residual.any() or np.sort(changes)[-3:].sum() >= 0.5 * changes.sum():
+        return None
+    size = np.linalg.norm(residual) * np.linalg.norm(u) * (count / len(u)) ** 0.5
+    # Bartlett's variance: colour that both signals share widens the band.
+    window = max(2, len(u) // 8)
+    taper = np.linspace(1, 0, window, endpoint=False)
+    inflation = 2 * np.sum((own * noise.autocorrelation(u))[:window] * taper) - 1
+    return Correlation(
+        lags=lags,
+        values=noise.correlate(residual, u)[lags] / size,
+        band=_band(max(float(inflation), 0.1), count, len(lags)),
+    )
