@@ -78,7 +78,9 @@ def test_band_costs_match_scipy_and_the_elliptic_filter_is_best(problem):
     nearby = problem.classical()["elliptic"] + np.random.default_rng(0).normal(
         0, 1e-4, (500, len(problem.bounds))
     )
-    assert problem.objective(None)(nearby).min() > 0.995 * problem.search_optimum(0)
+    assert problem.objective(None)(nearby).min() > problem.search_optimum(0)
+    on_grid = problem.objective(None)(problem.classical()["elliptic"][None])[0]
+    assert 0.995 * on_grid < problem.search_optimum(0) < on_grid
 
 
 def test_the_riaa_cost_matches_the_published_curve():

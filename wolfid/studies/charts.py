@@ -59,12 +59,14 @@ def _curves(axes: Axes, evaluations: Array, curves: Mapping[str, Array]) -> None
     )
 
 
-def _floor(target: float) -> float:
-    return _DEPTH * target or 1e-16
+def _levels(target: float) -> tuple[float, float]:
+    """Return the heights at which to draw the target and the smallest errors."""
+    target = float(np.clip(target, 1 / _CEILING, _CEILING))
+    return target, _DEPTH * target
 
 
 def convergence(runs: Runs, target: float, budget: int) -> Figure:
-    evaluations, floor = _checkpoints(budget), _floor(target)
+    evaluations, (target, floor) = _checkpoints(budget), _levels(target)
     quartiles = {}
     for name, own in runs.items():
         errors = np.clip([_errors_at(run, evaluations) for run in own], floor, _CEILING)
@@ -77,7 +79,7 @@ def convergence(runs: Runs, target: float, budget: int) -> Figure:
     with new_figure() as figure:
         axes = figure.subplots()
         axes.set(yscale="log", ylabel="Error")
-        axes.set_ylim(min(medians.min(), max(target, floor)) / 2, 2 * top)
+        axes.set_ylim(min(medians.min(), target) / 2, 2 * top)
         for (low, _, high), colour in zip(quartiles.values(), _colours(runs).values(), strict=True):
             axes.fill_between(evaluations, low, high, color=colour, alpha=BAND_OPACITY, lw=0)
         axes.axhline(target, color=INK, ls=":", lw=1)
@@ -86,8 +88,9 @@ def convergence(runs: Runs, target: float, budget: int) -> Figure:
 
 
 def final_errors(runs: Runs, order: Sequence[str], target: float) -> Figure:
+    target, floor = _levels(target)
     errors = [
-        np.clip([run.error for run in runs[name] if run.failure is None], _floor(target), _CEILING)
+        np.clip([run.error for run in runs[name] if run.failure is None], floor, _CEILING)
         for name in order
     ]
     colours = _colours(runs)

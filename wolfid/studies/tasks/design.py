@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 from scipy import signal
-from scipy.optimize import least_squares, minimize_scalar
+from scipy.optimize import least_squares, minimize, minimize_scalar
 
 from wolfid.arrays import Array
 from wolfid.compiled import kernel
@@ -95,13 +95,16 @@ class Bands(Problem):
         spacing = (1 - np.cos(np.linspace(0, np.pi, _POINTS_PER_BAND))) / 2
         return np.concatenate([start + (end - start) * spacing for start, end in bands])
 
+    @property
+    def _stop_band(self) -> slice:
+        return slice(_POINTS_PER_BAND, _POINTS_PER_BAND * (1 + len(self.stop_edges)))
+
     def _levels(self, pack: Array) -> tuple[Array, Array, Array]:
         """Return the peak power, and the ripple and attenuation below it in decibels."""
         powers = _powers(pack, self._grid)
-        stop_band = slice(_POINTS_PER_BAND, _POINTS_PER_BAND * (1 + len(self.stop_edges)))
         peak = powers.max(axis=1)
         ripple = 10 * np.log10(peak / powers[:, :_POINTS_PER_BAND].min(axis=1))
-        return peak, ripple, 10 * np.log10(peak / powers[:, stop_band].max(axis=1))
+        return peak, ripple, 10 * np.log10(peak / powers[:, self._stop_band].max(axis=1))
 
     def _costs(self, pack: Array) -> Array:
         _, ripple, attenuation = self._levels(pack)
@@ -112,8 +115,27 @@ class Bands(Problem):
         return self._costs
 
     def search_optimum(self, seed: int) -> float:
-        """No filter of its order beats the elliptic one by this measure."""
-        return float(self._costs(self.classical()["elliptic"][None])[0])
+        """Start from the elliptic filter, which only the gaps of the grid let another beat."""
+        start = self.classical()["elliptic"]
+        peak, costs = self._levels(start[None])[0][0], self._costs(start[None])
+
+        def slack(variables: Array) -> Array:
+            point, level, cost = variables[:-2], variables[-2], variables[-1]
+            powers = _powers(point[None], self._grid)[0] / (level * peak)
+            lowest = 10 ** (-cost * self.ripple_db / 10)
+            leaks = np.sqrt(powers[self._stop_band]) * 10 ** (self.attenuation_db / 20)
+            return np.concatenate([1 - powers, powers[:_POINTS_PER_BAND] - lowest, cost - leaks])
+
+        found = minimize(
+            lambda variables: variables[-1],
+            [*start, 1, costs[0]],
+            method="SLSQP",
+            jac="3-point",
+            bounds=[*self.bounds, (0.5, 2), (0, 2 * costs[0])],
+            constraints={"type": "ineq", "fun": slack},
+            options={"ftol": 1e-12},
+        )
+        return float(self._costs(np.array([start, found.x[:-2]])).min())
 
     def classical(self) -> dict[str, Array]:
         return {"elliptic": self._balanced("ellip"), "Chebyshev I": self._balanced("cheby1")}

@@ -28,7 +28,7 @@ def own_recording(
     stretches = [_longest_stretch(*run) for run in runs]
     u, y, _ = max(stretches, key=lambda stretch: len(stretch[1]))
     total = sum(length for *_, length in stretches)
-    model = identify(u, y, poles=poles, zeros=zeros, delay=delay, initial="zero", holdout=0).model
+    model = identify(u, y, poles=poles, zeros=zeros, delay=delay, holdout=0).model
     structure = {"poles": len(model.a) - 1, "zeros": len(model.b) - 1, "delay": model.delay}
 
     # Unit variance makes one box suit recordings in any units.

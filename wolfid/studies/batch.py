@@ -1,0 +1,151 @@
+"""Identify every recording in a folder, each on its own, into models and a summary table."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from wolfid.atomic import write_text
+from wolfid.errors import FileError, OptionError
+from wolfid.files.formats import SUFFIXES
+from wolfid.filters import model_file
+from wolfid.filters.figures import engineering_figures
+from wolfid.studies.runner import Execution, Job, run_jobs
+from wolfid.studies.store import file_digest
+from wolfid.studies.tables import csv_text
+
+if TYPE_CHECKING:
+    from wolfid.identification.result import Identification
+
+_COLUMNS = (
+    *("file", "model", "poles", "zeros", "delay", "fs", "fit_percent", "held_out_fit_percent"),
+    *("mse", "dc_gain", "grade", "verdict", "warnings", "notes", "status"),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """`identify` gives a file's result and the reader's notes. The rest says what it depends on.
+
+    `channels` are the selectors of inputs and output, any of which may name another file.
+    """
+
+    identify: Callable[[Path], tuple[Identification, Sequence[str]]]
+    seed: int
+    channels: Sequence[str]
+    settings: Mapping[str, Any]
+
+
+def identify_folder(
+    folder: Path, recipe: Recipe, out: Path, execution: Execution
+) -> list[dict[str, Any]]:
+    """Write `models/` and `summary.csv` into `out`, and return the summary's rows."""
+    shared = _shared_files(recipe.channels)
+    paths = _recordings(folder, out, shared)
+    settings = {
+        "recordings": {path.name: _digest(path) for path in paths},
+        "shared files": [_digest(path) for path in shared],
+        # Leaving out what is unset lets a later version add options and still open this study.
+        **{name: value for name, value in recipe.settings.items() if value is not None},
+    }
+    jobs = [Job(("identify", path.name), partial(_identify, path, recipe)) for path in paths]
+    outcomes = run_jobs(
+        jobs, kind="batch", settings=settings, seed=recipe.seed, execution=execution
+    )
+
+    rows = []
+    for path, name, outcome in zip(paths, _model_names(paths), outcomes, strict=True):
+        row = dict.fromkeys(_COLUMNS) | {"file": path.name, "warnings": [], "notes": []}
+        if outcome.failure is None:
+            _save(out / name, outcome.value["model"])
+            rows.append(row | outcome.value["summary"] | {"model": name, "status": "ok"})
+        else:
+            rows.append(row | {"status": f"failed: {outcome.failure}"})
+    cells = ([_joined(row[column]) for column in _COLUMNS] for row in rows)
+    write_text(out / "summary.csv", csv_text(_COLUMNS, cells))
+    return rows
+
+
+def _recordings(folder: Path, out: Path, shared: Sequence[Path]) -> list[Path]:
+    try:
+        if out.exists() and out.samefile(folder):
+            raise OptionError(
+                f"The results would lie among the recordings in {folder}. Choose another folder."
+            )
+        paths = [
+            path
+            for path in sorted(folder.resolve().iterdir())
+            # Hidden files and Excel's lock files are not recordings.
+            if path.suffix.lower() in SUFFIXES and not path.name.startswith((".", "~$"))
+            if path.is_file() and path.resolve() not in shared
+        ]
+    except OSError as error:
+        raise FileError(
+            f"Cannot list {folder}: {error.strerror}. Name a folder of recordings."
+        ) from error
+    if not paths:
+        raise FileError(
+            f"{folder} holds no recordings. Their names must end in one of: {' '.join(SUFFIXES)}."
+        )
+    return paths
+
+
+def _shared_files(channels: Sequence[str]) -> list[Path]:
+    """Return the files that channels are taken from, such as one stimulus for all recordings."""
+    names = [name for text in channels for name in (text, text.rpartition(":")[0])]
+    return [Path(name).resolve() for name in names if os.path.isfile(name)]  # noqa: PTH113
+
+
+def _digest(path: Path) -> str | None:
+    try:
+        return file_digest(path)
+    except FileError:
+        # Its own job will say what is wrong, and the other files still get their turn.
+        return None
+
+
+def _identify(path: Path, recipe: Recipe, job_seed: int) -> dict[str, Any]:
+    """Use the study's seed, not the job's, so that `wolfid identify` gives the same model."""
+    result, notes = recipe.identify(path)
+    model = result.model
+    summary = {
+        "poles": len(model.a) - 1,
+        "zeros": model.b.shape[-1] - 1,
+        "delay": model.delay,
+        "fs": model.fs,
+        "fit_percent": result.fit_percent,
+        "held_out_fit_percent": result.held_out.fit_percent if result.held_out else None,
+        "mse": result.mse,
+        "dc_gain": engineering_figures(model).dc_gains,
+        "grade": result.verdict.grade,
+        "verdict": str(result.verdict),
+        "warnings": result.warnings,
+        "notes": notes,
+    }
+    return {"model": model.to_dict(), "summary": summary}
+
+
+def _model_names(paths: Sequence[Path]) -> list[str]:
+    """Name models after their recordings, with the suffix kept only if names would clash."""
+    stems = Counter(path.stem.casefold() for path in paths)
+    clash = max(stems.values()) > 1
+    return [f"models/{path.name if clash else path.stem}.json" for path in paths]
+
+
+def _save(path: Path, model: dict[str, Any]) -> None:
+    try:
+        path.parent.mkdir(exist_ok=True)
+    except OSError as error:
+        raise FileError(f"Cannot make {path.parent}: {error.strerror}. Move it away.") from error
+    model_file.write(path, model)
+
+
+def _joined(value: Any) -> Any:
+    if not isinstance(value, list):
+        return value
+    return value[0] if len(value) == 1 else " | ".join(map(str, value))
