@@ -145,6 +145,12 @@ def test_delay_is_kept_and_added_only_to_break_an_algebraic_loop(
     assert ("delay is added" in problem.about) == announced
 
 
+def test_a_pure_delay_oscillates_at_twice_its_length_and_is_given_time_to_settle():
+    problem = tuning(Model([0.5], [1], delay=300))
+    assert_allclose(problem.loop.ultimate(), [2, 600], rtol=2e-3)
+    assert problem.samples > 3000
+
+
 def test_thin_margins_are_pointed_out():
     problem = tuning("pid", "dead-time")
     gentle = problem.classical()["Tyreus-Luyben"] - math.log10(2)

@@ -63,7 +63,9 @@ class Loop:
         sizes, angles = _negative_crossings(*self._plant_response())
         if len(sizes) == 0:
             return math.inf, 2 * self.interval
-        return 1 / float(sizes.max()), 2 * math.pi * self.interval / float(angles[sizes.argmax()])
+        # A pure delay is equally near oscillation at many frequencies; the slowest matters.
+        slowest = angles[sizes >= 0.99 * sizes.max()][0]
+        return 1 / float(sizes.max()), 2 * math.pi * self.interval / float(slowest)
 
     def margins(self, gains: Array) -> Margins:
         """Return the margins of the linear loop, which holds while the actuator is unsaturated."""

@@ -176,7 +176,9 @@ def _horizon(loop: Loop, gain: float) -> int:
     """Return enough samples for the open loop to settle, and for a slow closed one."""
     samples = _settling(signal.sosfilt(loop.sos, np.ones(_MOST_SAMPLES)) / abs(gain)) + loop.delay
     if samples < _MOST_SAMPLES:
-        samples = max(samples, 50, math.ceil(6 * loop.ultimate()[1] / loop.interval))
+        samples = max(
+            samples, 50, 8 * loop.delay, math.ceil(6 * loop.ultimate()[1] / loop.interval)
+        )
     if samples >= _MOST_SAMPLES:
         raise ModelError(
             f"This loop takes over {_MOST_SAMPLES:,} samples to settle, too many to simulate. "
