@@ -136,6 +136,10 @@ LAYOUTS = {
     "settings for each trace": (
         "Source,CH1,Source,CH2,\nSampling Period,1e-2,Sampling Period,1e-2,\nData,,Data,,\n"
         + rows("{u},,{y},,"), 100, ("Data #1", "Data #3")),
+    "units in a comment": ("time,u,y\n# ms,V,V\n" + rows("{k},{u},{y}"), 1000, ("u", "y")),
+    "in is not inches": ("Rig,North\nout,in\n" + rows("{y},{u}"), None, ("in", "out")),
+    "labels under a common key": ("Device,y,u\n" + rows("rig,{y},{u}"), None, ("u", "y")),
+    "quotes after spaces": ('Gain, 2, 2\n"u", "y"\n' + rows('"{u}", "{y}"'), None, ("u", "y")),
     "padded with NUL": ("u,y\n" + PAIRS + "\0" * 300, None, ("u", "y")),
 }  # fmt: skip
 

@@ -47,6 +47,7 @@ def wav(tmp_path):
         ("Voltage,x", {}, "Voltage", "x"),
         ("a,supply,b", {1: 5}, "a", "b"),
         ("level,flow", {1: 2}, "flow", "level"),
+        ("T1,T2,Q1", {2: 50}, "Q1", "T1"),
         ("A1,A2,B1,B2", {2: 0, 3: 7}, "B2", "A2"),
     ],
 )

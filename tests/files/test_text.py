@@ -1,6 +1,8 @@
 """Faults and ambiguities in text tables, and the quick path for long ones."""
 
+import bz2
 import gzip
+import lzma
 import subprocess
 import sys
 
@@ -231,8 +233,12 @@ def test_missing_file_and_folder(tmp_path):
             read(path)
 
 
-def test_compressed_text(saved):
-    assert read(saved(gzip.compress("\n".join(table()).encode()), "a.csv.gz")).n_samples == 30
+@pytest.mark.usefixtures("either_path")
+@pytest.mark.parametrize("method", [gzip, bz2, lzma])
+def test_compressed_text(saved, method):
+    content = method.compress("\r\n".join(table(900)).encode("utf-16"))
+
+    assert_array_equal(read(saved(content))["u"], np.arange(900) + 0.5)
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,7 @@ _SIGNATURES = (
     ((b"TDSm",), "TDMS", "tdms.read_tdms"),
     ((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"), "a workbook", "workbook.read_workbook"),
 )  # fmt: skip
-_COMPRESSIONS = ((b"\x1f\x8b", "gzip"), (b"BZh91AY", "bz2"), (b"\xfd7zXZ", "lzma"))
+_COMPRESSIONS = ((b"\x1f\x8b", "gzip"), (b"BZh9", "bz2"), (b"\xfd7zXZ", "lzma"))
 
 
 def source_name(path: PathLike) -> str:

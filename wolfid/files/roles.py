@@ -126,15 +126,11 @@ def _only_input(free: list[Channel], output: Channel) -> list[Channel]:
 
 
 def _stepped(channels: list[Channel], responses: list[Channel]) -> list[Channel]:
-    """Return the one raised channel of a numbered set of constant ones, as Q1 = 50, Q2 = 0."""
-    constants = [channel for channel in channels if is_constant(channel)]
-    raised = [channel for channel in constants if not _is_silent(channel)]
+    """Return the one numbered channel that is constant and not zero, as in Q1 = 50, Q2 = 0."""
+    raised = [one for one in channels if is_constant(one) and not _is_silent(one)]
     if len(raised) != 1 or not _index(raised[0]):
         return []
-    family = _family(raised[0])
-    has_siblings = sum(_family(channel) == family for channel in constants) > 1
-    stands_apart = all(_family(channel) != family for channel in responses)
-    return raised if has_siblings and stands_apart else []
+    return raised if all(_family(one) != _family(raised[0]) for one in responses) else []
 
 
 def _by_position(free: list[Channel]) -> tuple[list[Channel], Channel | None]:

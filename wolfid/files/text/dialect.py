@@ -91,7 +91,7 @@ def find_delimiter(lines: Sequence[str]) -> str:
                 rows[width] += 1
                 words += kinds.count(Kind.TEXT)
         width, count = values.most_common(1)[0] if values else (0, 0)
-        scores[delimiter] = (count, -words)
+        scores[delimiter] = max(count - words / 10, count / 2)
         # Commas and spaces also occur within numbers and dates, so these others outrank them.
         is_regular = rows[width] >= 0.9 * rows.total() and rows[width] > len(sample) / 2
         if delimiter not in (",", SPACES) and is_regular and count > 1.5 * rows[width]:

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from wolfid.errors import FileError
-from wolfid.files.names import TIME_WORDS, words
+from wolfid.files.names import OUTPUT_WORDS, TIME_WORDS, words
 from wolfid.files.text.cells import VALUE_KINDS, Kind, kind_of
 from wolfid.files.text.dialect import DELIMITERS, SPACES, split
 from wolfid.files.text.layout import Layout, Row, are_names, is_key
@@ -12,10 +12,15 @@ from wolfid.files.units import is_unit, split_heading
 
 _RULE = re.compile(r"(?=.*[-=_]{3})[-=_+|:,;\s]*")
 _KEY = re.compile(r"(?i).*[:=]|model|operator|user|author|device|instrument|title|project|file")
+# A word with the unit or number that follows it, as in "Heater 1 (%)".
+_SPACED_HEADING = re.compile(r"\S+(?: ?\([^)]*\)| ?\[[^\]]*\]| \d+\b)*")
 _UNITS_LABEL = re.compile(r"(?i)(?:[vy]|vertical|channel)?[ _]?units?(?:[ _]label)?:?")
 _NAMES_LABEL = re.compile(
     r"(?i)(?:trace|channel|signal|column)?[ _]?(?:name|label|title|source)s?:?"
 )
+
+# Neighbouring rows of headings, each with its cells.
+Stack = list[tuple[Row, list[str]]]
 
 
 @dataclass(frozen=True)
@@ -29,13 +34,7 @@ class Headings:
 
 def find_headings(layout: Layout, delimiter: str) -> Headings:
     above = [row for row in layout.above if not _RULE.fullmatch(row.text[:999])]
-    stack = _stack([row for row in above if not row.is_comment], layout, delimiter)
-    stack = stack or _stack(above, layout, delimiter)
-    if stack and is_key(stack[-1][1][0]):
-        # Rows of settings may stand between the header and the data.
-        timed = [at for at, row in enumerate(above) if row.cells[:1] and not is_key(row.cells[0])]
-        timed = [at for at in timed if TIME_WORDS & set(words(above[at].cells[0]))]
-        stack = (timed and _stack([above[timed[-1]]], layout, delimiter)) or stack
+    stack = _best_stack(above, layout, delimiter)
     if not stack or _is_labelled(stack[-1][1], layout):
         _check_unnamed(above, layout, delimiter)
         return _from_labels(above, layout)
@@ -61,9 +60,23 @@ def find_headings(layout: Layout, delimiter: str) -> Headings:
     )
 
 
-def _stack(rows: list[Row], layout: Layout, delimiter: str) -> list[tuple[Row, list[str]]]:
+def _best_stack(above: list[Row], layout: Layout, delimiter: str) -> Stack:
+    plain = _stack([row for row in above if not row.is_comment], layout, delimiter)
+    with_comments = _stack(above, layout, delimiter)
+    # A comment gives the names only if nothing else does, but it may give the units.
+    ends_in_comment = len(with_comments) > 1 and with_comments[-1][0].is_comment
+    if not plain or (ends_in_comment and _unit_share(with_comments[-1][1], layout) == 1):
+        return with_comments
+    if is_key(plain[-1][1][0]):
+        # Rows of settings may stand between the header and the data.
+        timed = [row for row in above if TIME_WORDS & set(words("".join(row.cells[:1])))]
+        return _stack(timed[-1:], layout, delimiter) or plain
+    return plain
+
+
+def _stack(rows: list[Row], layout: Layout, delimiter: str) -> Stack:
     """Return the lowest rows, up to three, that have a word over each column."""
-    stack: list[tuple[Row, list[str]]] = []
+    stack: Stack = []
     for row in reversed(rows[-8:]):
         cells = _as_heading(row, layout, delimiter)
         if cells is not None:
@@ -87,31 +100,36 @@ def _names_the_columns(cells: list[str], layout: Layout) -> bool:
     )
 
 
+def _readings(row: Row, layout: Layout, delimiter: str) -> list[list[str]]:
+    """Return the ways in which a row might divide into headings, the likeliest first."""
+    if delimiter != SPACES and not row.is_comment:
+        if len(row.cells) > 1:
+            return [row.cells]
+        # The header may have been typed with another separator than the rows.
+        is_terse = all(len(word) < 4 for word in row.text.split())
+        return [row.cells, *(split(row.text, m) for m in DELIMITERS if m != SPACES or is_terse)]
+    text = re.sub(r"(?i)^(columns?|fields|format|variables) ?[:=] ?", "", row.text)
+    if re.match(r"[^(\[]*[:=]", text):
+        return []
+    readings = [split(text, mark) for mark in DELIMITERS if mark in text and mark != SPACES]
+    if '"' not in text:
+        readings.append(re.split(r"\s{2,}", text.strip()))
+    readings += [split(text, SPACES), _SPACED_HEADING.findall(text)]
+    # A date and a time are one cell, though they may have a name each.
+    if layout.fields[0].kind is Kind.STAMP:
+        readings += [cells[1:] for cells in readings if cells and cells[0].lower() == "date"]
+    needed = layout.dense[-1] + 1
+    widths = (needed, layout.width, needed - 1 if '"' in text else needed)
+    return [cells for cells in readings if len(cells) in widths]
+
+
 def _as_heading(row: Row, layout: Layout, delimiter: str) -> list[str] | None:
     needed = layout.dense[-1] + 1
-    if len(row.cells) > 1 and _KEY.fullmatch(row.cells[0]) and not row.is_comment:
-        return None
-    if delimiter != SPACES and not row.is_comment:
-        readings = [row.cells]
-        if len(row.cells) == 1:
-            # The header may have been typed with another separator than the rows.
-            marks = DELIMITERS if max(map(len, row.text.split())) < 4 else DELIMITERS[:-1]
-            readings += [split(row.text, mark) for mark in marks]
-    else:
-        text = re.sub(r"(?i)^(columns?|fields|format|variables) ?[:=] ?", "", row.text)
-        readings = [split(text, mark) for mark in DELIMITERS[:-1] if mark in text]
-        readings += [split(text, SPACES), re.split(r"\s{2,}", text.strip())][
-            :: 1 if '"' in text else -1
-        ]
-        readings.append(re.findall(r"\S+(?: ?\([^)]*\)| ?\[[^\]]*\]| \d+\b)*", text))
-        # A date and a time are one cell, though they may have a name each.
-        if layout.fields[0].kind is Kind.STAMP:
-            readings += [cells[1:] for cells in readings if cells[:1] in (["Date"], ["date"])]
-        widths = (needed, layout.width, needed - ('"' in text))
-        readings = [cells for cells in readings if len(cells) in widths]
-        if re.match(r"[^(\[]*[:=]", text):
+    if len(row.cells) > 1 and not row.is_comment and 0 not in layout.text_columns:
+        key, value = row.cells[:2]
+        if _KEY.fullmatch(key) and not value.endswith(":"):
             return None
-    for cells in readings:
+    for cells in _readings(row, layout, delimiter):
         # R leaves out the heading of its column of row names.
         if len(cells) == needed - 1 > 1 and '"' in row.text and not row.is_comment:
             cells = ["", *cells]
@@ -137,6 +155,8 @@ def _unit_share(cells: list[str], layout: Layout) -> float:
     filled = [cells[at] for at in layout.dense if cells[at]]
     if _UNITS_LABEL.fullmatch(cells[0]):
         return 1.0
+    if {cell.lower() for cell in filled} & frozenset().union(*OUTPUT_WORDS):
+        return 0.0
     known = sum(cell[0] in "[(" or cell == "-" or is_unit(_bare(cell)) for cell in filled)
     # Single capitals such as A, V, T and F are as often names as units.
     is_letters = len(set(filled)) > 1 and all(re.fullmatch("[A-Zt-z]", cell) for cell in filled)
