@@ -7,6 +7,7 @@ import numpy as np
 
 from wolfid.arrays import Array
 from wolfid.filters.model import Model
+from wolfid.identification import noise
 from wolfid.identification.evidence import RecordEvidence
 from wolfid.identification.experiment import Experiment
 from wolfid.identification.fitting.pole_search import PoleSearch, Progress
@@ -16,7 +17,7 @@ from wolfid.identification.onset import onset_of
 from wolfid.identification.options import Options
 from wolfid.identification.outcome import Outcome, find_poles
 from wolfid.identification.record import Record
-from wolfid.identification.scoring import state_is_needed
+from wolfid.identification.scoring import comparable_mse, state_is_needed
 from wolfid.identification.structure import Structure
 
 
@@ -70,7 +71,7 @@ def estimate(
     rested = _rested(found, levels, search)
     if options.initial == "zero" or not _needs_state(rested, found):
         return rested.model, rested, outcome
-    return _moved_to(found.model, levels, record), found, outcome
+    return _moved_to(found.model, levels), found, outcome
 
 
 def _rested(free: Estimate, levels: Array, search: PoleSearch) -> Estimate:
@@ -122,12 +123,13 @@ def _searched(
 def _needs_state(rested: Estimate, free: Estimate) -> bool:
     record, structure = free.experiment.record, free.structure
     onset = free.experiment.onset.kind
+    free_mse = comparable_mse(free.mse, record, max(structure.delays))
     # Over a slow response a free state soaks up slight nonlinearity, at the filter's expense.
-    if onset != "moving" and _is_slow(rested) and rested.mse < 3 * free.mse:
+    if onset != "moving" and _is_slow(rested) and rested.mse < 3 * free_mse:
         return False
     return state_is_needed(
         rested.mse,
-        free.mse,
+        free_mse,
         free.problem.residual(free.solution),
         len(record.runs) * max(structure.poles, structure.zeros),
         float(np.var(record.output, where=record.valid)),
@@ -142,39 +144,34 @@ def _resting_levels(found: Estimate) -> Array:
     offsets free for this. They stay where they are if the start says little about them.
     """
     experiment, model = found.experiment, found.model
-    record, scale = experiment.record, experiment.output_scale
-    count = len(experiment.levels)
-    gram = np.diag([*(found.mse / scale**2 / record.inputs.var(axis=1)), 0.0])
-    right = np.zeros(count + 1)
+    record, scales = experiment.record, experiment.input_scales
+    spread = record.inputs.var(axis=1) / scales**2
+    gram = np.diag(found.mse / experiment.output_scale**2 / spread)
+    right = np.zeros(len(scales))
     steps = [replace(branch, input_offset=-1.0) for branch in model.branches]
     for run in record.runs:
-        start = slice(run.start, min(run.stop, run.start + _settling_time(model)))
+        start = slice(run.start, min(run.stop, run.start + noise.EXCERPT))
         valid = record.valid[start]
-        error = (record.output[start] - model.simulate(record.inputs[:, start].T))[valid] / scale
-        transients = [
-            (step.dc_gain - step.simulate(np.zeros(len(valid)))) / scale for step in steps
-        ]
-        # A constant goes along, since the offset was fitted together with some other start.
-        columns = np.array([*transients, np.ones(len(valid))])[:, valid]
-        gram += columns @ columns.T
-        gram[-1, -1] += run.stop - start.stop
-        right += columns @ error
-    shift = solve_normal(gram, right)[:count]
-    # Far outside the data an offset is no operating point, and would cost digits.
-    reach = 3 * np.maximum(experiment.input_scales, np.abs(experiment.levels))
-    return np.asarray(experiment.levels + shift.clip(-reach, reach))
-
-
-def _settling_time(model: Model) -> int:
-    slowest = float(np.abs(model.poles).max(initial=0))
-    delay = max(branch.delay for branch in model.branches)
-    return delay + len(model.branches[0].b) + int(40 / (1 - slowest))
-
-
-def _moved_to(model: Model, levels: Array, record: Record) -> Model:
-    """Move the operating point along the steady-state line, keeping it within reason."""
+        error = record.output[start] - model.simulate(record.inputs[:, start].T)
+        transients = np.array(
+            [step.dc_gain - step.simulate(np.zeros(len(valid))) for step in steps]
+        )
+        rows = np.vstack([transients * scales[:, None], error])[:, valid] / experiment.output_scale
+        # The offset and the drift were fitted along with some other start, so they are left free.
+        baseline = np.vander(np.linspace(-1, 1, len(valid))[valid], 1 + experiment.extras.trend).T
+        rows -= solve_normal(baseline @ baseline.T, baseline @ rows.T).T @ baseline
+        gram += rows[:-1] @ rows[:-1].T
+        right += rows[:-1] @ rows[-1]
+    shift = scales * solve_normal(gram, right)
+    # Far from both zero and the data, a level is no operating point.
     low, high = record.inputs.min(axis=1), record.inputs.max(axis=1)
-    levels = levels.clip(np.minimum(low, 0), np.maximum(high, 0))
+    margin = (high - low) / 4
+    levels = experiment.levels + shift
+    return np.asarray(levels.clip(np.minimum(low - margin, 0), np.maximum(high + margin, 0)))
+
+
+def _moved_to(model: Model, levels: Array) -> Model:
+    """Move the operating point along the steady-state line."""
     rise = sum(
         branch.dc_gain * (level - branch.input_offset)
         for branch, level in zip(model.branches, levels, strict=True)

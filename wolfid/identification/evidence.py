@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wolfid.arrays import Array, ComplexArray
+from wolfid.filters.model import Model
 from wolfid.identification import delays as guessing
 from wolfid.identification import noise
 from wolfid.identification.experiment import Delays, Experiment
 from wolfid.identification.fitting.problem import Problem, Solution, held_basis
 from wolfid.identification.fitting.spectrum_problem import SpectrumProblem
 from wolfid.identification.fitting.time_problem import TimeProblem
+from wolfid.identification.realization import realize
 
 # The most half turns that a delay is taken to give the phase at the highest frequency.
 _MOST_TURNS = 8192
@@ -72,7 +74,7 @@ class ResponseEvidence:
     """A frequency response at rising angles, with weights whose mean is 1."""
 
     def __init__(self, angles: Array, response: ComplexArray, weights: Array) -> None:
-        self._angles, self._emphasis = angles, np.sqrt(weights)
+        self.angles, self.weights, self._emphasis = angles, weights, np.sqrt(weights)
         self.scale = float(np.abs(self._emphasis * response).max())
         self._target = self._emphasis * response / self.scale
         spacings = np.diff(np.unique(angles))
@@ -81,21 +83,25 @@ class ResponseEvidence:
         self.longest_delay = int(min(np.pi / np.median(spacings), _MOST_TURNS * np.pi / angles[-1]))
 
     def problem(self, delays: Delays) -> SpectrumProblem:
-        channel = self._emphasis * np.exp(-1j * self._angles * delays[0])
+        channel = self._emphasis * np.exp(-1j * self.angles * delays[0])
         return SpectrumProblem(
-            self._angles,
+            self.angles,
             channel[None],
             self._target,
             inputs=1,
             duration=self._duration,
-            count=2 * len(self._angles),
+            count=2 * len(self.angles),
         )
+
+    def model(self, solution: Solution, delays: Delays) -> Model:
+        b, a, sos = realize(solution.poles, self.scale * solution.weights[None])
+        return Model(b, a, sos=sos, delay=delays)
 
     def _by_lag(self, rows: ComplexArray) -> tuple[NDArray[np.int64], Array]:
         """Return trial delays, and how each row correlates with the target at them."""
-        stride = max(1, int(0.5 / self._angles[-1]))
+        stride = max(1, int(0.5 / self.angles[-1]))
         lags = np.arange(0, self.longest_delay + 1, stride)
-        turn, products = np.exp(1j * self._angles * stride), rows.conj() * self._target
+        turn, products = np.exp(1j * self.angles * stride), rows.conj() * self._target
         sums = np.empty((len(rows), len(lags)))
         for index in range(len(lags)):
             sums[:, index] = products.real.sum(axis=1)
@@ -103,7 +109,7 @@ class ResponseEvidence:
         return lags, sums
 
     def guess_delays(self) -> list[Delays]:
-        spans = np.gradient(self._angles) / np.maximum(self._emphasis, 1e-3 * self._emphasis.max())
+        spans = np.gradient(self.angles) / np.maximum(self._emphasis, 1e-3 * self._emphasis.max())
         lags, (estimate,) = self._by_lag(spans[None].astype(np.complex128))
         return [(int(lags[k]),) for k in guessing.first_guesses(estimate, len(lags) - 1)]
 

@@ -168,7 +168,7 @@ def _identified(
         validation=validation,
         residuals=tests,
         _labels=whole.labels,
-        _record=whole,
+        _record=whole if held_out else record,
         _second_record=second,
     )
 

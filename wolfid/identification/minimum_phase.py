@@ -1,14 +1,23 @@
 """Fitting magnitudes alone."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import fft
 
 from wolfid.arrays import Array, ComplexArray
 from wolfid.filters import sections
 from wolfid.filters.model import Model
+from wolfid.identification.evidence import ResponseEvidence
 from wolfid.identification.fitting import pole_sets
+from wolfid.identification.fitting.pole_search import PoleSearch
+from wolfid.identification.noise import colour_of, parameter_price
+from wolfid.identification.options import SearchOptions
+from wolfid.identification.structure import MOST_CHOSEN_POLES, Candidate, Request, Structure
 
 _RADIUS = 1 - 1e-9
+_EXACT = 1e-18
+_PATIENCE = 3
 
 
 def completed(angles: Array, magnitudes: Array) -> ComplexArray:
@@ -24,7 +33,56 @@ def completed(angles: Array, magnitudes: Array) -> ComplexArray:
     return np.asarray(magnitudes * np.exp(1j * np.interp(angles, grid, phase)))
 
 
-def matched(model: Model, angles: Array, magnitudes: Array, weights: Array) -> tuple[Model, int]:
+def with_structure(
+    options: SearchOptions, evidence: ResponseEvidence, magnitudes: Array
+) -> tuple[SearchOptions, tuple[Candidate, ...]]:
+    """Fill in the structure by the error of the magnitudes; return the ones tried too.
+
+    The usual choice would spend poles on the errors of the estimated phase.
+    """
+    request, problem = options.request, evidence.problem((0,))
+    if request.structure:
+        return options, ()
+    search = PoleSearch(options.optimizer, options.seed)
+    power = float(np.mean(evidence.weights * magnitudes**2))
+    errors: dict[Structure, float] = {}
+    prices: dict[Structure, float] = {}
+
+    def attempt(poles: int, zeros: int) -> None:
+        if (structure := Structure(poles, zeros, (0,))) in errors:
+            return
+        solution = search.settle(problem, search.linear_start(problem, poles, zeros))
+        branch = matched(evidence.model(solution, (0,)), evidence, magnitudes)[0].branches[0]
+        error = np.sqrt(evidence.weights) * (magnitudes - abs(branch.response(evidence.angles)))
+        errors[structure] = max(float(np.mean(error**2)) / power, _EXACT)
+        prices[structure] = parameter_price(
+            len(error), colour_of(error).redundancy, errors[structure]
+        )
+
+    def ranked() -> list[Structure]:
+        price = prices[min(errors, key=errors.__getitem__)]
+        return sorted(errors, key=lambda one: np.log(errors[one]) + price * one.size)
+
+    for order in range(max(1, min(MOST_CHOSEN_POLES, len(magnitudes) // 6)) + 1):
+        attempt(*(order if given is None else given for given in (request.poles, request.zeros)))
+        if len(errors) - list(errors).index(ranked()[0]) > _PATIENCE:
+            break
+    best = None
+    while best != ranked()[0]:
+        best = ranked()[0]
+        if request.zeros is None and best.zeros:
+            attempt(best.poles, best.zeros - 1)
+        if request.poles is None and best.poles:
+            attempt(best.poles - 1, best.zeros)
+    best = ranked()[0]
+    tried = tuple(
+        Candidate(poles=s.poles, zeros=s.zeros, delay=0, error=(errors[s] / errors[best]) ** 0.5)
+        for s in ranked()
+    )
+    return replace(options, request=Request(poles=best.poles, zeros=best.zeros, delays=(0,))), tried
+
+
+def matched(model: Model, evidence: ResponseEvidence, magnitudes: Array) -> tuple[Model, int]:
     """Refine a model on the magnitudes themselves; return it and the evaluations used.
 
     The phase from `completed` is only an estimate. Roots move freely here, and are mirrored into
@@ -32,7 +90,7 @@ def matched(model: Model, angles: Array, magnitudes: Array, weights: Array) -> t
     """
     from scipy.optimize import least_squares
 
-    branch = model.branches[0]
+    branch, angles, weights = model.branches[0], evidence.angles, evidence.weights
     zeros = np.pad(branch.zeros, (0, len(branch.b) - 1 - len(branch.zeros)))
     parts = pole_sets.stabilized(zeros, 1.0), pole_sets.from_roots(branch.poles)
     split = len(parts[0])

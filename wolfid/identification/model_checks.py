@@ -27,7 +27,14 @@ def coefficient_findings(model: Model) -> Iterator[Finding]:
 
 
 def start_findings(fit: Score) -> Iterator[Finding]:
-    if fit.fit_from_rest < fit.fit_percent - 25:
+    if fit.initial == "estimated" and fit.fit_from_rest < -300:
+        yield Finding(
+            f"From rest the fit is {fit.fit_from_rest:,.0f} %: the model matches the record only "
+            "because a huge initial state cancels its own response. That happens with an unstable "
+            "plant under feedback, or with too many poles. Use fewer, or record in open loop.",
+            "bad",
+        )
+    elif fit.fit_from_rest < fit.fit_percent - 25:
         yield Finding(
             f"The fit leans on the estimated initial state: from rest it is {fit.fit_from_rest:.1f}"
             " %. That is as it should be if the record starts in mid-motion. If it starts at rest, "
@@ -44,8 +51,11 @@ def stability_findings(model: Model, duration: float, is_exact: bool) -> Iterato
     if (1 - abs(pole)) * duration > 1 or (is_exact and abs(pole) < 1 - 2e-7):
         return
     if abs(np.angle(pole)) * duration < 2 * np.pi:
-        cause = "The system integrates, drifts or is unstable, so the DC gain means little"
-        remedy = "For drift, try --detrend; for an integrator, fit the output's differences"
+        cause = "The system integrates, drifts, or is unstable and held by feedback"
+        remedy = (
+            "Do not trust the DC gain. For drift, try --detrend; for an integrator, fit the "
+            "output's differences; under feedback, use the set point as the input"
+        )
     else:
         cause = "It may be fitting hum or another tone that the input does not cause"
         remedy = "Use fewer poles, or record for longer"

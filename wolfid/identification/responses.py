@@ -1,6 +1,7 @@
 """`fit_response`: a stable filter from a frequency response."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -8,15 +9,14 @@ from numpy.typing import ArrayLike
 
 from wolfid.arrays import Array, frozen, one_of, positive_number
 from wolfid.errors import OptionError, SignalError
-from wolfid.filters.model import Model
 from wolfid.identification import DEFAULT_OPTIMIZER, minimum_phase, model_checks
 from wolfid.identification.evidence import ResponseEvidence
 from wolfid.identification.fitting.pole_search import POLISH, Progress
 from wolfid.identification.options import SearchOptions
 from wolfid.identification.outcome import find_poles
-from wolfid.identification.realization import realize
 from wolfid.identification.record import Labels
 from wolfid.identification.result import ResponseFit
+from wolfid.identification.structure import Candidate
 from wolfid.identification.threads import one_thread
 from wolfid.identification.uncertainty import Uncertainty
 from wolfid.identification.verdict import judge, poor_fit
@@ -58,9 +58,8 @@ def fit_response(
     points, measured, emphasis = _checked(frequencies, response, weights, band)
     angles = _angles(points, fs)
     has_phase = np.iscomplexobj(measured)
-    options = SearchOptions.checked(
-        poles, zeros, delay if has_phase else 0, 1, optimizer, seed, effort
-    )
+    fixed_delay = delay if has_phase else 0
+    options = SearchOptions.checked(poles, zeros, fixed_delay, 1, optimizer, seed, effort)
     request = options.request
     needed = (request.poles or 0) + (request.zeros or 0) + 1
     if len(points) * (1 + has_phase) < max(needed, 4):
@@ -75,16 +74,20 @@ def fit_response(
         target = measured if has_phase else minimum_phase.completed(angles, measured)
         evidence = ResponseEvidence(angles, target, emphasis)
         report = progress or (lambda activity, done: None)
-        outcome = find_poles(lambda: evidence, evidence.problem, options, report)
+        settled = options
+        tried: tuple[Candidate, ...] = ()
+        if not has_phase:
+            settled, tried = minimum_phase.with_structure(options, evidence, measured)
+        outcome = find_poles(lambda: evidence, evidence.problem, settled, report)
+        outcome = replace(outcome, candidates=outcome.candidates or tried)
         solution = outcome.search.polish(outcome.problem, outcome.best.poles, outcome.best.zeros)
-        b, a, sos = realize(solution.poles, evidence.scale * solution.weights[None])
-        model = Model(b, a, sos=sos, delay=outcome.structure.delays, fs=fs)
+        model = evidence.model(solution, outcome.structure.delays).replace(fs=fs)
         uncertainty = None
         if has_phase:
             gains = np.array([evidence.scale])
             uncertainty = Uncertainty.of(model, outcome.problem, solution, gains, None)
         else:
-            model, used = minimum_phase.matched(model, angles, measured, emphasis)
+            model, used = minimum_phase.matched(model, evidence, measured)
             outcome.search.ledger.evaluations[POLISH] += used
         fitted = model.branches[0].response(angles)
         errors = np.abs(measured - (fitted if has_phase else np.abs(fitted))) ** 2

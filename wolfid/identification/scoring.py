@@ -53,6 +53,15 @@ def residual_of(record: Record, score: Score) -> Array:
     )
 
 
+def comparable_mse(free_mse: float, record: Record, skip: int) -> float:
+    """Scale up an error that skips each run's first samples, if the output varies less without."""
+    later = record.valid & _after(record, skip)
+    if skip == 0 or not later.any():
+        return free_mse
+    loss = np.var(record.output, where=record.valid) / (np.var(record.output, where=later) + 1e-300)
+    return free_mse * max(1.0, float(loss))
+
+
 def state_is_needed(
     rest_mse: float, free_mse: float, residual: Array, unknowns: int, power: float, wary: bool
 ) -> bool:
@@ -80,7 +89,8 @@ def score(
     rested, trend = _corrected(model, record, plain, known, Extras(trend=detrend))
     simulated, counted, is_free = rested, record.valid, False
     onset = onset_of(record)
-    settled = _after(record, max(branch.delay for branch in model.branches))
+    skip = max(branch.delay for branch in model.branches)
+    settled = _after(record, skip)
     unknowns = _state_size(model) * len(record.runs)
     if initial == "auto" and not onset.is_kick and (known & settled).sum() > 2 * unknowns:
         free, free_trend = _corrected(
@@ -89,7 +99,7 @@ def score(
         residual = (record.output - free)[known & settled]
         is_free = state_is_needed(
             _mse(record.output, rested, known),
-            float(np.mean(residual**2)),
+            comparable_mse(float(np.mean(residual**2)), record, skip),
             residual,
             unknowns,
             float(np.var(record.output, where=known)),

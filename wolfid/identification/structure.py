@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from math import log
+from math import log, log1p
 from typing import Protocol
 
 import numpy as np
@@ -23,6 +23,8 @@ _FEWEST_DECAYS = 3
 _LASTING_POLE_WEIGHT = 4
 # A pole with a time constant beyond the whole record must cut the squared error by this factor.
 _ENDLESS_POLE_GAIN = 4
+# The free response may have this many times the energy of the output before it is charged for.
+_LARGEST_STATE = 100
 _FINALISTS = 3
 
 
@@ -161,7 +163,7 @@ class _Chooser:
         """
         colour = self.evidence.colour(structure.delays, self.table[structure])
         states = self.sizes.states * max(structure.poles, structure.zeros)
-        price = self._price_at(structure, 1.0)
+        price = self._price_at(structure, coloured=False)
         cost = max(self._cost(structure) * colour.novelty, EXACT * self.sizes.energy)
         return log(cost) + self._charge(structure, price) + price * states / 2
 
@@ -173,11 +175,18 @@ class _Chooser:
         return any(self._plausibility(leader) < bar for leader in simpler[-_FINALISTS:])
 
     def _charge(self, structure: Structure, price: float) -> float:
-        """Price the size, and poles that hardly decay within the data: they imitate any drift."""
-        radii = np.abs(pole_sets.roots_of(self.table[structure].poles))
+        """Price the size, and two ways to fit a record without describing the system.
+
+        Poles that hardly decay within the data can imitate any drift. An initial state far
+        larger than the output can cancel the filter's own response, and so imitate instability.
+        """
+        solution, taps = self.table[structure], self.sizes.taps(structure.poles, structure.zeros)
+        state = solution.weights[sum(taps[: self.sizes.inputs]) : sum(taps)]
+        excess = max(float(state @ state) / self.sizes.energy / _LARGEST_STATE, 1.0)
+        radii = np.abs(pole_sets.roots_of(solution.poles))
         decays = (1 - radii) * self.sizes.duration
         size = structure.size + _LASTING_POLE_WEIGHT * int(np.sum(decays < _FEWEST_DECAYS))
-        return price * size + log(_ENDLESS_POLE_GAIN) * int(np.sum(decays < 1) > 0)
+        return price * size + log(_ENDLESS_POLE_GAIN) * bool(np.any(decays < 1)) + 2 * log(excess)
 
     def _ranked(self) -> list[Structure]:
         allowed = [structure for structure in self.table if self._is_allowed(structure)]
@@ -247,9 +256,14 @@ class _Chooser:
                 structure = self._slide(self._best_delays(structure, others))
                 poles, delays = self.table[structure].poles, structure.delays
             best.append(structure)
-        # A periodic input fits again a period later, so a later delay must be clearly better.
-        lowest = min(self._cost(structure) for structure in best)
-        return min(s.delays for s in best if self._cost(s) <= 1.05 * lowest)
+        # A periodic input fits again a period later, and a weak one fits noise somewhere, so a
+        # later delay must be clearly better.
+        price = max(0.01, self._price_at(min(best, key=self._cost), coloured=True))
+
+        def merit(structure: Structure) -> float:
+            return log(self._cost(structure)) + price * sum(map(log1p, structure.delays))
+
+        return min(best, key=merit).delays
 
     def _best_delays(self, structure: Structure, others: list[tuple[int, ...]]) -> Structure:
         base = self.table[structure]
@@ -300,7 +314,9 @@ class _Chooser:
                 self._try(target, self._shrunk(target, self.table[above].poles))
                 rungs[order] = min(rungs[order], target, key=self._cost)
 
-    def _price_at(self, structure: Structure, redundancy: float) -> float:
+    def _price_at(self, structure: Structure, *, coloured: bool) -> float:
+        solution = self.table[structure]
+        redundancy = self.evidence.colour(structure.delays, solution).redundancy if coloured else 1
         error_share = self._cost(structure) / self.sizes.energy
         return parameter_price(self.sizes.count, redundancy, error_share)
 
@@ -310,8 +326,7 @@ class _Chooser:
         sound = [structure for structure in self.table if structure.poles <= self.most_poles]
         while (best := min(sound, key=self._score)) not in judged:
             judged.add(best)
-            colour = self.evidence.colour(best.delays, self.table[best])
-            self.price = self._price_at(best, colour.redundancy)
+            self.price = self._price_at(best, coloured=True)
 
     def _finalists(self, rungs: list[Structure]) -> Iterator[Structure]:
         """Yield the best orders, with the numerator that was asked for."""

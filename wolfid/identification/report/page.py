@@ -88,10 +88,10 @@ def _residual_plots(result: Identification) -> list[_Plot]:
     if tests.is_exact:
         return []
     caption = "Bars outside the band mean coloured noise, which the intervals allow for."
-    plots = [_plot("Error against its past", caption, draw, tests.autocorrelation, "correlation")]
+    plots = [_plot("Error against its past", caption, draw, tests.autocorrelation)]
     caption = "Outside the band, positive lags mean missed dynamics, and negative lags feedback."
     return plots + [
-        _plot(f"Error against {name}", caption, draw, test, "correlation")
+        _plot(f"Error against {name}", caption, draw, test)
         for name, test in zip(result._labels.inputs, tests.inputs, strict=True)
         if test
     ]

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from wolfid.arrays import Array, ComplexArray
 from wolfid.drawing.figures import BAND_OPACITY, BLUE, GREEN, INK, MUTED, PALETTE, RED
 from wolfid.filters.precision import probe_angles
+from wolfid.identification.onset import onset_of
 from wolfid.identification.record import Record
 from wolfid.identification.report.spectra import measured_response
 from wolfid.identification.report.summary import leaders
@@ -77,18 +78,20 @@ def record_panel(
     """Draw measured and simulated output above, and the inputs below."""
     labels, is_whole = record.labels, len(fit.simulated) == len(record.output)
     simulated = fit.simulated if is_whole or held_out is None else held_out.simulated
-    simulated = np.append(simulated, np.full(len(record.output) - len(simulated), np.nan))
+    if is_whole:
+        # Until the delay has passed, a simulation from an estimated state has no meaning.
+        simulated = np.where(fit.counted | ~record.valid, simulated, np.nan)
     _trace(above, record, record.output, "measured", color=_MEASURED, linewidth=2.0)
     _trace(above, record, simulated, "simulated", color=BLUE, linewidth=0.9)
     if is_whole:
         error = np.where(fit.counted, record.output - simulated, np.nan)
-        level = np.nanmin(record.output) - np.nanmax(error) - 0.05 * np.ptp(simulated)
+        level = np.nanmin(record.output) - np.nanmax(error) - 0.05 * np.nanstd(simulated)
         _trace(above, record, error + level, "error, shifted down", color=RED, linewidth=0.7)
     for run in record.runs if held_out else []:
         assert held_out
         if (tail := np.flatnonzero(held_out.counted[run])).size:
             ends = _time(record, run.start + tail[[0, -1]])
-            name = "held out" if run.start == 0 else None
+            name = "held-out check" if run.start == 0 else None
             above.axvspan(ends[0], ends[1], color=GREEN, alpha=0.09, linewidth=0, gid=name)
     for edge in record.edges[1:-1]:
         above.axvline(float(_time(record, np.array(edge))), color=MUTED, linestyle=":", linewidth=1)
@@ -106,6 +109,11 @@ def record_panel(
     below.set_xlabel("time (s)" if record.fs else "sample")
     for axes in (above, below):
         axes.margins(x=0)
+    if onset_of(record).kind == "kick" and len(record.runs) == 1:
+        # An impulse response often ends long before its record does.
+        change = np.cumsum(np.square(record.filled_output() - record.filled_output()[-1]))
+        stop = min(2 * np.searchsorted(change, 0.999 * change[-1]) + 8, len(change) - 1)
+        above.set_xlim(right=float(_time(record, np.array(stop))))
 
 
 def _measurement(result: Result, index: int) -> tuple[Array, ComplexArray | Array]:
@@ -218,7 +226,7 @@ def step_panel(axes: Axes, result: Result) -> None:
     axes.set(xlabel=f"time ({result.figures.time_unit})", ylabel="output per unit step")
 
 
-def correlation_panel(axes: Axes, test: Correlation, what: str) -> None:
+def correlation_panel(axes: Axes, test: Correlation) -> None:
     """Draw correlations by lag. A stretch of untested lags is closed up."""
     places = np.arange(len(test.lags))
     axes.axhspan(-test.band, test.band, color=GREEN, alpha=BAND_OPACITY, linewidth=0, gid="chance")
@@ -228,7 +236,8 @@ def correlation_panel(axes: Axes, test: Correlation, what: str) -> None:
     axes.set_xticks(ticks, [str(lag) for lag in test.lags[ticks]])
     for jump in np.flatnonzero(np.diff(test.lags) > 1):
         axes.axvline(jump + 0.5, color=MUTED, linestyle=":", linewidth=1)
-    axes.set(xlabel="lag (samples)", ylabel=what)
+    reach = max(1.5 * test.band, 1.1 * np.abs(test.values).max())
+    axes.set(xlabel="lag (samples)", ylabel="correlation", ylim=(-reach, reach))
     _legend(axes)
 
 

@@ -26,9 +26,10 @@ def measured_response(record: Record, delays: list[int]) -> tuple[Array, Complex
             signals -= signals.mean(axis=1, keepdims=True)
             signals *= np.hanning(signals.shape[1] + 2)[1:-1] ** 0.5
         else:
-            # From rest, differences turn a step into a pulse and need no window.
+            # From rest, differences turn a step into a pulse, and only the end needs a taper.
             at_rest = 0.0 if onset.kind == "kick" and not onset.levels.any() else signals[-1, 0]
             signals = np.diff(signals, prepend=np.append(onset.levels, at_rest)[:, None])
+            signals *= np.minimum(np.linspace(5, 0, signals.shape[1]), 1)
         spectra.append(fft.rfft(signals, length)[:, 1:])
     angles = 2 * np.pi / length * np.arange(1, length // 2 + 1)
     channels = np.array(spectra)

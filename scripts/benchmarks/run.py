@@ -1,0 +1,48 @@
+"""Measure wolfid beside its peers, and print each figure with its target."""
+
+import argparse
+
+import hard_cases
+import identification_speed as speed
+import optimizer_speed
+import parallel_speed
+import reading_speed
+import real_recordings
+import simulated_plants
+from common import MissingDataError
+
+PARTS = {
+    "kernels": speed.measure_kernels,
+    "iir": speed.measure_iir_experiment,
+    "sphere": optimizer_speed.measure_sphere,
+    "hard-cases": hard_cases.measure_hard_cases,
+    "order-search": real_recordings.measure_order_search,
+    "scale": speed.measure_scale,
+    "high-orders": speed.measure_high_orders,
+    "start-up": speed.measure_start_up,
+    "reading": reading_speed.measure_reading,
+    "parallel": parallel_speed.measure_parallel,
+    "recordings": real_recordings.measure_recordings,
+    "recovery": simulated_plants.measure_recovery,
+    "choice": simulated_plants.measure_choice,
+    "coverage": simulated_plants.measure_coverage,
+    "ablation": hard_cases.measure_ablation,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
+    names = parser.parse_args().parts or list(PARTS)
+    if unknown := set(names) - set(PARTS):
+        parser.error(f"unknown part {', '.join(unknown)}; choose from {', '.join(PARTS)}")
+    for name in names:
+        print(name, flush=True)
+        try:
+            PARTS[name]()
+        except MissingDataError as error:
+            print(f"  skipped: {error}")
+
+
+if __name__ == "__main__":
+    main()

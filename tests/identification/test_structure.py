@@ -1,0 +1,74 @@
+"""Choosing poles, zeros and delay."""
+
+import numpy as np
+import pytest
+from scipy import signal
+
+import wolfid
+
+
+def structure_of(result):
+    return len(result.model.a) - 1, result.model.b.shape[-1] - 1, result.model.delay
+
+
+def record(rng, b, a, delay, length=2000, noise=0.1, colour=0.0):
+    u = rng.normal(size=length)
+    clean = signal.lfilter(np.pad(b, (delay, 0)), a, u)
+    error = signal.lfilter([1], [1, -colour], rng.normal(size=length))
+    return u, clean + noise * clean.std() * error / error.std()
+
+
+@pytest.mark.parametrize("noise", [0, 0.1])
+@pytest.mark.parametrize(
+    ("b", "a", "delay"),
+    [
+        ([0.5], [1, -0.8], 4),
+        ([0.8], [1, 0, 0.25], 2),
+        ([1, 0.7], [1, -1.6, 0.95], 0),
+        ([1, -1.5, 0.9], [1, -0.9], 31),
+        ([2.0], [1], 12),
+        ([1, 0.4, -0.6], np.poly([0.9j, -0.9j, 0.7 + 0.6j, 0.7 - 0.6j]).real, 7),
+    ],
+)
+def test_the_true_structure_is_chosen(rng, b, a, delay, noise):
+    result = wolfid.identify(*record(rng, b, a, delay, noise=noise))
+    assert structure_of(result) == (len(a) - 1, len(b) - 1, delay)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_coloured_noise_buys_no_spare_poles(seed):
+    rng = np.random.default_rng(seed)
+    u, y = record(rng, [1, 0.5], [1, -1.3, 0.42], 3, length=500, noise=0.15, colour=0.97)
+    assert structure_of(wolfid.identify(u, y))[0] <= 2
+
+
+def test_an_audio_latency_is_found(rng):
+    result = wolfid.identify(*record(rng, [1, -1], [1, -1.7, 0.8], 7351, length=48_000))
+    assert structure_of(result) == (2, 1, 7351)
+
+
+def test_a_periodic_input_gets_the_shortest_delay(rng):
+    u = np.tile(np.repeat([1.0, -1.0], 60), 10)
+    y = signal.lfilter([0, 0, 0.1], [1, -0.9], u) + 0.02 * rng.normal(size=1200)
+    assert structure_of(wolfid.identify(u[200:], y[200:])) == (1, 0, 2)
+
+
+@pytest.mark.parametrize(
+    "given", [{"poles": 3}, {"zeros": 4}, {"delay": 2}, {"poles": 1, "zeros": 0}]
+)
+def test_what_is_given_is_kept(rng, given):
+    result = wolfid.identify(*record(rng, [1, 0.7], [1, -1.2, 0.5], 4, length=600), **given)
+    found = dict(zip(("poles", "zeros", "delay"), structure_of(result), strict=True))
+
+    assert found | given == found
+    assert all(vars(one) | given == vars(one) for one in result.candidates)
+    assert result.fit_percent > (50 if len(given) == 2 else 85)
+
+
+def test_runners_up_include_higher_orders(rng):
+    result = wolfid.identify(*record(rng, [0.5], [1, -0.8], 1))
+    chosen, *others = result.candidates
+
+    assert (chosen.poles, chosen.zeros, chosen.delay, chosen.error) == (1, 0, 1, 1)
+    assert min(one.error for one in others if one.poles == 0) > 2
+    assert 0.98 < min(one.error for one in others if one.poles == 3) < 1
