@@ -75,7 +75,9 @@ def find_delimiter(lines: Sequence[str]) -> str:
     sample = [line[:20_000] for line in lines if line.strip() and comment_in(line, ";") is None]
     sample = sample[:: -max(1, len(sample) // 40)]
     scores = {}
-    for delimiter in DELIMITERS:
+    # A single column is still split at commas, for the sake of its preamble.
+    present = {",", *"".join(sample).replace("\t", "\t ")}
+    for delimiter in (mark for mark in DELIMITERS if mark in present):
         values: Counter[int] = Counter()
         rows: Counter[int] = Counter()
         words = 0
@@ -96,7 +98,4 @@ def find_delimiter(lines: Sequence[str]) -> str:
         is_regular = rows[width] >= 0.9 * rows.total() and rows[width] > len(sample) / 2
         if delimiter not in (",", SPACES) and is_regular and count > 1.5 * rows[width]:
             return delimiter
-    best = max(scores, key=scores.__getitem__)
-    # A single column is still split at commas, for the sake of its preamble, unless they are its
-    # decimal marks.
-    return "," if scores[","] == scores[best] and best not in "".join(sample[:9]) else best
+    return max(scores, key=scores.__getitem__)
