@@ -1,6 +1,7 @@
 """The figures of a comparison. Each function takes runs by optimizer, in the study's order."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,8 +19,7 @@ _LONGEST_LABEL = 20
 # The error axis ends this far below the target, or one exact answer would flatten the rest.
 _DEPTH = 1e-4
 _CEILING = 1e100
-# The run-time distribution counts these multiples of each problem's target.
-_TARGET_LADDER = np.logspace(3, 0, 7)
+_RUNGS = 12
 
 
 def _colours(names: Iterable[str]) -> dict[str, str]:
@@ -126,18 +126,26 @@ def _name_rows(axes: Axes, order: Sequence[str]) -> None:
 def run_time_distribution(runs: Runs, targets: Mapping[str, float], budget: int) -> Figure:
     """Draw the share of (run, target) pairs that are reached within each number of evaluations."""
     evaluations = _checkpoints(budget)
+    starts: dict[str, list[float]] = {problem: [] for problem in targets}
+    for run in chain(*runs.values()):
+        starts[run.problem].append(_errors_at(run, evaluations[:1])[0])
+    ladders = {problem: _ladder(starts[problem], target) for problem, target in targets.items()}
     shares = {}
     for name, own in runs.items():
-        reached = [
-            _errors_at(run, evaluations) <= targets[run.problem] * _TARGET_LADDER[:, None]
-            for run in own
-        ]
+        reached = [_errors_at(run, evaluations) <= ladders[run.problem][:, None] for run in own]
         shares[name] = 100 * np.mean(reached, axis=(0, 1))
     with new_figure() as figure:
         axes = figure.subplots()
         _curves(axes, evaluations, shares)
         axes.set(ylabel="Targets reached (%)", ylim=(0, 102))
     return figure
+
+
+def _ladder(starts: Sequence[float], target: float) -> Array:
+    """Return errors from the target up to, but not including, where runs usually start."""
+    lowest = max(target, 1 / _CEILING)
+    highest = max(lowest, min(float(np.median(starts)), _CEILING))
+    return np.geomspace(lowest, highest, _RUNGS, endpoint=False)
 
 
 def mean_ranks(ranks: Mapping[str, Array], critical_difference: float | None) -> Figure:

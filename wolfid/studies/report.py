@@ -100,7 +100,7 @@ def _overall_panels(comparison: Comparison) -> Iterator[_Panel]:
     runs = _by_optimizer(run for run in comparison.runs if run.problem in targets)
     yield _Panel(
         "Run-time distribution",
-        "Over all runs, and seven targets per problem: from 1,000 times its target down to it.",
+        "Over all runs, and 12 errors per problem, from where runs start down to its target.",
         "run_time_distribution",
         (runs, targets, comparison.budget),
     )
