@@ -50,7 +50,7 @@ def ask_peer(package: str, task: str, **arguments: Any) -> Any:
     python = home / "bin" / "python"
     if not (home / "installed").exists():
         subprocess.run([sys.executable, "-m", "venv", home], check=True)
-        subprocess.run([python, "-m", "pip", "install", "--quiet", package], check=True)
+        subprocess.run([python, "-m", "pip", "install", "--quiet", package, "scipy"], check=True)
         (home / "installed").touch()
     answer = subprocess.run(
         [python, HERE / "peers.py", task],

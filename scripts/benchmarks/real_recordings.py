@@ -85,7 +85,8 @@ def _responses() -> None:
     found = read_response(home / "siglent_bode.csv")
     result = wolfid.fit_response(found.frequencies, found.values, fs=2.5 * found.frequencies[-1])
     decibels = np.abs(20 * np.log10(np.abs(result.fitted / result.measured)))
-    text = f"fit {result.fit_percent:.1f}, median {np.median(decibels):.2f} dB, worst {decibels.max():.1f} dB"
+    text = f"fit {result.fit_percent:.1f}, median {np.median(decibels):.2f} dB"
+    text += f", worst {decibels.max():.1f} dB"
     report("Siglent Bode export", f"{text}, {_structure(result.model)}")
     response = read_impulse(home / "hrir.wav").values
     result = wolfid.identify(np.eye(1, len(response))[0], response, offset="none", initial="zero")

@@ -21,7 +21,7 @@ PARTS = {
     "high-orders": speed.measure_high_orders,
     "start-up": speed.measure_start_up,
     "reading": reading_speed.measure_reading,
-    "parallel": parallel_speed.measure_parallel,
+    "parallel": parallel_speed.measure,
     "recordings": real_recordings.measure_recordings,
     "recovery": simulated_plants.measure_recovery,
     "choice": simulated_plants.measure_choice,

@@ -32,7 +32,11 @@ def test_reduced_mse_is_what_local_searches_reach(name):
         gap = signal.lfilter(x[:taps], [1, *x[taps:]], impulse) - target
         return np.nan_to_num(gap, nan=1e6).clip(-1e6, 1e6)
 
-    starts = rng.uniform(-0.4, 0.4, (12, taps + reduced.poles))
+    # Starts near zero alone end in a local minimum for the third-order low-pass.
+    starts = [
+        [*rng.uniform(-0.4, 0.4, taps), *np.poly(rng.uniform(low, 0.9, reduced.poles))[1:]]
+        for low in [-0.9, -0.9, 0.5] * 6
+    ]
     best = min(2 * optimize.least_squares(error, x, method="lm").cost for x in starts)
     assert best == pytest.approx(reduced.mse, rel=2e-3)
 

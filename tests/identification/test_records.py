@@ -40,6 +40,14 @@ def test_an_offset_is_stored_in_the_model(u, y):
     assert (model.input_offset, model.output_offset) == pytest.approx((0, 100), abs=1e-8)
 
 
+@pytest.mark.parametrize("opening", [[], [0.13, -0.13, 0.4, 0.1], [0.3] * 30])
+def test_a_start_at_rest_finds_its_own_level(u, opening):
+    u[: len(opening)] = opening
+    y = 7 + signal.lfilter([0, 0, 500], [1, -0.8], u)
+    model = wolfid.identify(u, y, poles=1, zeros=0, delay=2, initial="zero").model
+    assert_allclose(model.simulate(u), y, atol=1e-6)
+
+
 def test_a_record_cut_from_a_running_system_with_a_delay(rng):
     u = rng.normal(size=700) + 3
     y = signal.lfilter([0] * 20 + [1, 0.5], [1, -1.5, 0.8], u)

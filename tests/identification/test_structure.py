@@ -42,6 +42,16 @@ def test_coloured_noise_buys_no_spare_poles(seed):
     assert structure_of(wolfid.identify(u, y))[0] <= 2
 
 
+def test_the_modes_that_a_pulse_rings_are_all_kept(rng):
+    pulse, time = signal.unit_impulse(3000, 50), np.arange(2950)
+    modes = [
+        0.997**time * np.sin(angle * time) * size
+        for angle, size in [(0.4, 1), (0.9, 0.3), (2, 0.1)]
+    ]
+    y = np.pad(sum(modes), (50, 0)) + 0.01 * rng.normal(size=3000)
+    assert structure_of(wolfid.identify(pulse, y))[0] == 6
+
+
 def test_an_audio_latency_is_found(rng):
     result = wolfid.identify(*record(rng, [1, -1], [1, -1.7, 0.8], 7351, length=48_000))
     assert structure_of(result) == (2, 1, 7351)

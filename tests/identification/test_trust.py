@@ -46,6 +46,12 @@ def test_a_flat_tail_is_never_scored(rng, warned):
     assert warned(forced, "too flat")
 
 
+@pytest.mark.parametrize("method", ["linear", "logarithmic"])
+def test_the_end_of_a_sweep_is_not_held_out(method):
+    u = signal.chirp(np.arange(4000), 0.002, 4000, 0.45, method)
+    assert wolfid.identify(u, signal.lfilter([1, -0.9], [1, -0.5], u)).held_out is None
+
+
 def test_a_second_record_is_scored(rng, u, y):
     other = rng.normal(size=300)
     second = other, 1.1 * signal.lfilter([0, 0.5], [1, -0.8], other)

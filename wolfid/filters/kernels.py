@@ -5,7 +5,7 @@ import numpy as np
 from wolfid.arrays import Array
 from wolfid.compiled import kernel
 
-_BLOCK = 32
+_BLOCK, _LANES = 4, 32
 
 
 def run_sections(sos: Array, signal: Array) -> Array:
@@ -34,22 +34,56 @@ def pack_mse(b: Array, a: Array, u: Array, y: Array) -> Array:
     An unstable candidate may score infinity or NaN.
     """
     count, order = len(b), max(b.shape[1], a.shape[1]) - 1
-    # Whole vectors of lanes, and taps in fours, leave the kernel no remainders to handle.
-    taps = np.zeros((2, 1 + max(4, order + -order % 4), count + -count % 16))
+    # Whole vectors of lanes, and taps in fours, leave the kernels no remainders to handle.
+    taps = np.zeros((2, 1 + max(4, order + -order % 4), count + -count % _LANES))
     taps[0, : b.shape[1], :count] = b.T
     taps[1, : a.shape[1], :count] = a.T
+    # Leading zeros change no error. They fill the first block, and the inputs' history.
+    lead, history = -len(y) % _BLOCK, taps.shape[1] - 1
+    inputs, outputs = np.append(np.zeros(history + lead), u), np.append(np.zeros(lead), y)
     totals = np.zeros(taps.shape[2])
-    past = np.zeros((taps.shape[1] - 1 + _BLOCK, taps.shape[2]))
-    padded = np.concatenate([np.zeros(taps.shape[1] - 1), u])
-    _pack_squares(taps[0], taps[1], padded, np.array(y, dtype=np.float64), past, totals)
+    if order <= 4:
+        _low_order_squares(taps[0], taps[1], inputs[history:], outputs, totals)
+    else:
+        past = np.zeros((history + _BLOCK, len(totals)))
+        _pack_squares(taps[0], taps[1], inputs, outputs, past, totals)
     return totals[:count] / len(y)
+
+
+@kernel
+def _low_order_squares(b: Array, a: Array, u: Array, y: Array, totals: Array) -> None:
+    """Up to order 4 a candidate fits in registers, so memory is touched once per block."""
+    n = _LANES
+    for first in range(0, len(totals), n):
+        # One flat table with fixed strides lets the compiler see that its rows never overlap.
+        # The rows are b0 to b4, a0 to a4, four states and the sum of squares.
+        t = np.zeros(15 * n)
+        for row in range(5):
+            for k in range(n):
+                t[row * n + k], t[(5 + row) * n + k] = b[row, first + k], a[row, first + k]
+        for start in range(0, len(y), _BLOCK):
+            for k in range(n):
+                s1, s2, s3, s4 = t[10 * n + k], t[11 * n + k], t[12 * n + k], t[13 * n + k]
+                total = t[14 * n + k]
+                for step in range(_BLOCK):
+                    x = u[np.uint64(start + step)]
+                    out = t[k] * x + s1
+                    s1 = t[n + k] * x + s2 - t[6 * n + k] * out
+                    s2 = t[2 * n + k] * x + s3 - t[7 * n + k] * out
+                    s3 = t[3 * n + k] * x + s4 - t[8 * n + k] * out
+                    s4 = t[4 * n + k] * x - t[9 * n + k] * out
+                    total += (y[np.uint64(start + step)] - out) ** 2
+                t[10 * n + k], t[11 * n + k], t[12 * n + k], t[13 * n + k] = s1, s2, s3, s4
+                t[14 * n + k] = total
+        for k in range(n):
+            totals[first + k] = t[14 * n + k]
 
 
 @kernel
 def _pack_squares(b: Array, a: Array, u: Array, y: Array, past: Array, totals: Array) -> None:
     order, lanes = b.shape[0] - 1, b.shape[1]
     for start in range(0, len(y), _BLOCK):
-        for step in range(min(_BLOCK, len(y) - start)):
+        for step in range(_BLOCK):
             t, row = start + step + order, step + order
             for k in range(lanes):
                 past[row, k] = b[0, k] * u[t]

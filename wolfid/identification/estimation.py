@@ -56,8 +56,7 @@ def estimate(
     found, outcome = _searched(experiment, options, progress)
     search = outcome.search
     if not experiment.extras.state:
-        is_level_known = options.offset == "none" or experiment.onset.kind == "quiet"
-        if experiment.onset.is_kick or (options.initial == "zero" and is_level_known):
+        if experiment.onset.is_kick or (options.initial, options.offset) == ("zero", "none"):
             return found.model, found, outcome
         free = Estimate.polished(
             experiment.with_free_state(), found.structure, found.solution.poles, search

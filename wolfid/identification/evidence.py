@@ -1,5 +1,6 @@
 """A recording or a frequency response, as the choice of structure sees it."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -32,6 +33,8 @@ class RecordEvidence:
         self._inputs = np.ascontiguousarray(inputs / experiment.input_scales[:, None])
         # From rest a late response is plain to see; in motion, what precedes it is lost.
         self.longest_delay = len(self._output) * (1 if experiment.extras.state else 2) // 3
+        power = np.sort(np.sum(self._inputs**2, axis=0))
+        self._is_pulse = power[-max(1, len(power) // 50) :].sum() > 0.8 * power.sum()
         self._skip = 0
         self._posed = lru_cache(maxsize=256)(experiment.search_problem)
 
@@ -67,7 +70,9 @@ class RecordEvidence:
         if not isinstance(problem, TimeProblem):
             problem = self._experiment.problem(delays, self._skip)
             solution = problem.solve(solution.poles, solution.zeros)
-        return noise.colour_of(problem.residual(solution))
+        colour = noise.colour_of(problem.residual(solution))
+        # After a pulse a missed mode rings freely, so being predictable does not make it noise.
+        return replace(colour, novelty=1.0) if self._is_pulse else colour
 
 
 class ResponseEvidence:

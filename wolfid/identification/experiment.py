@@ -49,6 +49,21 @@ class Experiment:
     def target(self) -> Array:
         return (self.record.filled_output() - self.output_centre) / self.output_scale
 
+    @cached_property
+    def _settles(self) -> bool:
+        """Whether the record is one kick, or every run ends as quietly as it began."""
+        if self.onset.is_kick or self.extras.state or self.onset.kind != "quiet":
+            return self.onset.is_kick
+        for run in self.record.runs:
+            length = max(1, (run.stop - run.start) // 50)
+            ending, output = self.record.inputs[:, run][:, -length:], self.target[run]
+            is_driven = np.abs(ending.T - self.levels) > 0.01 * self.input_scales
+            if is_driven.any() or np.abs(output[-length:] - output[0]).mean() > 0.05 * np.std(
+                output
+            ):
+                return False
+        return True
+
     def at_rest(self, levels: Array) -> Experiment:
         return replace(self, levels=levels, extras=replace(self.extras, state=False))
 
@@ -90,7 +105,7 @@ class Experiment:
         return TimeProblem(signals, target, valid, edges, extras)
 
     def search_problem(self, delays: Delays, skip: int | None = None) -> Problem:
-        return condensed(self.problem(delays, skip), is_kick=self.onset.is_kick)
+        return condensed(self.problem(delays, skip), settles=self._settles)
 
     def model(self, problem: TimeProblem, solution: Solution, delays: Delays) -> Model:
         """Return the solution in the record's own units."""

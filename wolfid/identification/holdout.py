@@ -4,10 +4,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy import fft
 
 from wolfid.arrays import Array, Mask
 from wolfid.errors import OptionError
 from wolfid.filters.model import Model
+from wolfid.identification import noise
 from wolfid.identification.estimation import Estimate
 from wolfid.identification.fitting.pole_search import PoleSearch
 from wolfid.identification.options import Options
@@ -47,7 +49,9 @@ def held_out_score(
         structure, signals = found.structure, [whole.output, *whole.inputs]
         spare = np.count_nonzero(head.valid) - len(head.runs) * max(structure.delays)
         is_lively = all(_is_lively(whole, part, signals, _FLAT) for part in (tail, ~tail))
-        if not is_lively or spare < 5 * len(found.solution.weights):
+        if not (is_lively and _shares_frequencies(whole, head)) or spare < 5 * len(
+            found.solution.weights
+        ):
             return None, []
         shorter = replace(found.experiment, record=head)
         search = PoleSearch(options.optimizer, options.seed)
@@ -71,6 +75,26 @@ def _is_lively(record: Record, part: Mask, signals: list[Array], share: float) -
         np.var(signal, where=counted) > share * np.var(signal, where=record.valid)
         for signal in signals
     )
+
+
+def _shares_frequencies(whole: Record, head: Record) -> bool:
+    """Whether the head has a fair part of its input where the tail has most, unlike a sweep."""
+    for u in whole.inputs[:, whole.runs[0]]:
+        before, after = (
+            _power_below(part[: noise.EXCERPT]) for part in np.split(u, head.lengths[:1])
+        )
+        low, high = np.searchsorted(after, [0.1, 0.9])
+        if before[min(high + 1, len(before) - 1)] - before[max(low - 2, 0)] < 0.25:
+            return False
+    return True
+
+
+def _power_below(signal: Array) -> Array:
+    """Return the share of a signal's power below each of 65 evenly spaced frequencies."""
+    if len(signal) < 2:
+        return np.linspace(0, 1, 65)
+    power = np.cumsum(np.abs(fft.rfft(signal - signal.mean())) ** 2) + 1e-300
+    return np.asarray(power[np.linspace(0, len(power) - 1, 65).astype(int)] / power[-1])
 
 
 def prediction_findings(fit: Score, unseen: Score | None, which: str) -> Iterator[Finding]:

@@ -83,7 +83,7 @@ def order_findings(model: Model, outcome: Outcome, redundancy: float) -> Iterato
         if spare > order:
             continue
         zeros = max(best.zeros - spare, 0)
-        start = outcome.search.reduced(problem, best.poles, spare, zeros)[0]
+        start = problem.solve(outcome.search.reduced(problem, best.poles, spare, zeros)[0], zeros)
         bar = cost * np.exp(price * (spare + problem.inputs * (best.zeros - zeros)))
         if outcome.search.settle(problem, start, rival=bar).cost < bar:
             yield Finding(

@@ -8,7 +8,7 @@ from scipy import fft
 from wolfid.arrays import Array
 
 # Correlations are measured on at most this many samples.
-EXCERPT = 2**19
+EXCERPT = 2**18
 _MOST_LAGS = 30
 
 

@@ -10,7 +10,7 @@ from wolfid.identification.record import Record
 
 # Changes within this share of a signal's range count as keeping still.
 _STILL = 0.08
-_SHORTEST_LEAD_IN = 4
+_SHORTEST_LEAD_IN, _SURE_LEAD_IN = 4, 20
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,12 @@ def onset_of(record: Record) -> Onset:
 
 def _still_for(run: Array, reach: Array) -> int:
     has_moved = (np.abs(run - run[:, :1]) > reach).any(axis=0)
-    return int(has_moved.argmax()) if has_moved.any() else run.shape[1]
+    length = int(has_moved.argmax()) if has_moved.any() else run.shape[1]
+    # A few samples of noise, or of a smooth signal, lie close together by chance.
+    is_chance = (
+        length < _SURE_LEAD_IN and (np.ptp(run[:, :length], axis=1) > reach[:, 0] / 10).any()
+    )
+    return 0 if is_chance else length
 
 
 def _drift(samples: Array) -> float:

@@ -23,8 +23,8 @@ _FEWEST_DECAYS = 3
 _LASTING_POLE_WEIGHT = 4
 # A pole with a time constant beyond the whole record must cut the squared error by this factor.
 _ENDLESS_POLE_GAIN = 4
-# The free response may have this many times the energy of the output before it is charged for.
-_LARGEST_STATE = 100
+# The forced response may have this many times the energy of the output before it is charged for.
+_LARGEST_RESPONSE = 25
 _FINALISTS = 3
 
 
@@ -180,9 +180,9 @@ class _Chooser:
         Poles that hardly decay within the data can imitate any drift. An initial state far
         larger than the output can cancel the filter's own response, and so imitate instability.
         """
-        solution, taps = self.table[structure], self.sizes.taps(structure.poles, structure.zeros)
-        state = solution.weights[sum(taps[: self.sizes.inputs]) : sum(taps)]
-        excess = max(float(state @ state) / self.sizes.energy / _LARGEST_STATE, 1.0)
+        solution = self.table[structure]
+        excess = max(solution.forced_energy / self.sizes.energy / _LARGEST_RESPONSE, 1.0)
+        excess = excess if self.sizes.states else 1.0
         radii = np.abs(pole_sets.roots_of(solution.poles))
         decays = (1 - radii) * self.sizes.duration
         size = structure.size + _LASTING_POLE_WEIGHT * int(np.sum(decays < _FEWEST_DECAYS))
@@ -239,8 +239,7 @@ class _Chooser:
 
     def _shrunk(self, target: Structure, poles: Array) -> list[Array]:
         problem = self.evidence.problem(target.delays)
-        rests = self.search.reduced(problem, poles, len(poles) - target.poles, target.zeros)
-        return [solution.poles for solution in rests[:1]]
+        return self.search.reduced(problem, poles, len(poles) - target.poles, target.zeros)[:1]
 
     def _rough_delays(self) -> tuple[int, ...]:
         """Fit low orders at each guess, and let their poles point to better delays."""

@@ -14,6 +14,7 @@ import numpy as np
 
 from wolfid.arrays import Array, ComplexArray
 from wolfid.filters.sections import pencil_roots
+from wolfid.identification.fitting import kernels
 
 
 def chain(poles: Array, taps: int) -> Array:
@@ -34,43 +35,19 @@ def chain(poles: Array, taps: int) -> Array:
     return np.array(plain + links + [(0.0, 0.0, 1, 1.0, 0.0)] * (taps - tapped)).reshape(-1, 5)
 
 
-def spectral_taps(
-    links: Array, lag: ComplexArray, spectrum: ComplexArray, columns: ComplexArray
-) -> ComplexArray:
-    """Write the taps at the points 1/z = `lag` to the first rows of `columns`; return the tail."""
-    row = 0
-    for a1, a2, taps, first, second in links.tolist():
-        inner = spectrum / (1 + lag * (a1 + lag * a2))
-        if taps == 2:
-            columns[row] = first * (1 - lag) * inner
-            columns[row + 1] = second * (1 + lag) * inner
-            spectrum = (a2 + lag * (a1 + lag)) * inner
-        elif taps == 1:
-            columns[row] = first * inner
-            spectrum = (a1 + lag) * inner
-        else:
-            spectrum = first * inner
-        row += int(taps)
-    return spectrum
-
-
 def tap_responses(poles: Array, taps: int, angles: Array) -> ComplexArray:
     """Return each tap's complex gain, with shape (taps, angles)."""
     columns = np.empty((taps, len(angles)), dtype=np.complex128)
     lag = np.exp(-1j * angles)
-    spectral_taps(chain(poles, taps), lag, np.ones_like(lag), columns)
+    kernels.spectral_chain(chain(poles, taps), lag, np.ones_like(lag), columns, 0)
     return columns
 
 
 def spectral_sensitivities(poles: Array, lag: ComplexArray, fitted: ComplexArray) -> ComplexArray:
-    """Return the derivatives of `fitted` along `pole_sets.directions`, one row per pole."""
-    columns = np.empty((len(poles) + 1, len(lag)), dtype=np.complex128)
-    flat = [*poles.tolist(), 0.0]
-    for i in range(0, len(poles), 2):
-        a1, a2 = flat[i], flat[i + 1]
-        columns[i] = -lag * fitted / (1 + lag * (a1 + lag * a2))
-        columns[i + 1] = (a1 / (1 + a2) + lag) * columns[i]
-    return columns[: len(poles)]
+    """Return the derivatives of `fitted` along each section's directions, one row per pole."""
+    rows = np.empty((len(poles) + 1, len(lag)), dtype=np.complex128)
+    kernels.spectral_sensitivities(np.append(poles, 0.0), lag, fitted, rows)
+    return rows[: len(poles)]
 
 
 def state_space(links: Array) -> tuple[Array, Array]:

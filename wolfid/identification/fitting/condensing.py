@@ -19,27 +19,28 @@ _BANDS = 800
 _MOST_TRANSIENTS = 3
 
 
-def condensed(problem: TimeProblem, *, is_kick: bool = False) -> Problem:
+def condensed(problem: TimeProblem, *, settles: bool = False) -> Problem:
     """Return a short record itself, and a long one as bands with about the same cost.
 
-    After a kick (one step or pulse at the very start) a transient would hide the numerator, so
-    the signals are taken to stay at their last level instead.
+    A record that starts at rest and `settles` needs no transient: its signals are taken to stay
+    at their last level. After a step or pulse at the very start, one would hide the numerator.
     """
     if len(problem.target) <= _LONGEST_PLAIN:
         return problem
     length = fft.prev_fast_len(len(problem.target), real=True)
     # The constant bin is left out, and any offset with it.
     angles = 2 * np.pi / length * np.arange(1, length // 2 + 1)
+    ends_elsewhere = settles and bool(np.abs(problem.signals[:, -1]).max() > 0.1)
     spectra = []
     for signal in (*problem.signals, problem.target):
         samples = _without_slope(signal[:length]) if problem.extras.trend else signal[:length]
         spectra.append(fft.rfft(samples)[1:])
-        if is_kick:
+        if ends_elsewhere:
             is_output = len(spectra) > problem.inputs
             start = samples[0] if is_output and problem.extras.offset else 0.0
             spectra[-1] += (samples[-length // 100 :].mean() - start) / -np.expm1(-1j * angles)
     target = spectra.pop()
-    starts = [] if is_kick else problem.edges[:-1][:_MOST_TRANSIENTS]
+    starts = [] if settles else problem.edges[:-1][:_MOST_TRANSIENTS]
     spectra += [np.exp(-1j * angles * start) if start else np.ones(len(angles)) for start in starts]
     band_angles, channels, values = _banded(angles, spectra, target)
     scale = 2 * problem.count / length**2

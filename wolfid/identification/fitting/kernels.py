@@ -1,8 +1,8 @@
-"""Compiled filter banks for fitting in the time domain. `basis` explains the chain."""
+"""Compiled filter banks for fitting. `basis` explains the chain."""
 
 import numpy as np
 
-from wolfid.arrays import Array, Mask
+from wolfid.arrays import Array, ComplexArray, Mask
 from wolfid.compiled import kernel
 
 # Keeps decaying signals clear of denormal numbers, which are slow on many processors.
@@ -41,7 +41,7 @@ def run_chain(
 def run_sensitivities(
     poles: Array, fitted: Array, restart: Mask, state: Array, columns: Array, row: int
 ) -> None:
-    """Write the derivatives of `fitted` along each section's two `pole_sets.directions`."""
+    """Write the derivatives of `fitted` along each section's directions."""
     for i in range(0, len(poles), 2):
         is_pair = i + 1 < len(poles)
         a1, a2 = poles[i], poles[i + 1] if is_pair else 0.0
@@ -55,6 +55,45 @@ def run_sensitivities(
                 columns[row + i + 1, t] = -slope * w1 - w2
             w1, w2 = (fitted[t] + _FLOOR - a2 * w2) - a1 * w1, w1
         state[i // 2, 0], state[i // 2, 1] = w1, w2
+
+
+@kernel
+def spectral_chain(
+    links: Array, lag: ComplexArray, spectrum: ComplexArray, columns: ComplexArray, row: int
+) -> None:
+    """Do what `run_chain` does, to a spectrum at the points 1/z = `lag`."""
+    for link in range(len(links)):
+        a1, a2, taps = links[link, 0], links[link, 1], links[link, 2]
+        first, second = links[link, 3], links[link, 4]
+        for i in range(len(lag)):
+            q = lag[i]
+            below = 1 + q * (a1 + q * a2)
+            w = spectrum[i] * below.conjugate() * (1 / (below.real**2 + below.imag**2))
+            if taps == 2:
+                columns[row, i] = first * (1 - q) * w
+                columns[row + 1, i] = second * (1 + q) * w
+                spectrum[i] = (a2 + q * (a1 + q)) * w
+            elif taps == 1:
+                columns[row, i] = first * w
+                spectrum[i] = (a1 + q) * w
+            else:
+                spectrum[i] = first * w
+        row += int(taps)
+
+
+@kernel
+def spectral_sensitivities(
+    poles: Array, lag: ComplexArray, fitted: ComplexArray, columns: ComplexArray
+) -> None:
+    """Do what `run_sensitivities` does, to a spectrum. `poles` ends in a spare zero."""
+    for row in range(0, len(poles) - 1, 2):
+        a1, a2 = poles[row], poles[row + 1]
+        for i in range(len(lag)):
+            q = lag[i]
+            below = 1 + q * (a1 + q * a2)
+            slope = q * fitted[i] * below.conjugate() * (-1 / (below.real**2 + below.imag**2))
+            columns[row, i] = slope
+            columns[row + 1, i] = (a1 / (1 + a2) + q) * slope
 
 
 @kernel

@@ -144,10 +144,10 @@ class PoleSearch:
             for poles in self.hunt(problem, base.poles, base.zeros + size, size, EXCHANGE)[:2]:
                 grown = self.settle(problem, problem.solve(poles, base.zeros + size), EXCHANGE, 10)
                 others = self.reduced(problem, grown.poles, size, base.zeros, unlike=base.poles)
-                for solution in others[:size]:
-                    self._offer(problem, pool, solution, EXCHANGE)
+                for rest in others[:size]:
+                    self._offer(problem, pool, problem.solve(rest, base.zeros), EXCHANGE)
             rests = self.reduced(problem, base.poles, size, max(base.zeros - size, 0))
-            held = rests[turn % len(rests)].poles
+            held = rests[turn % len(rests)]
             dropped = pole_sets.missing_from(held, base.poles)
             for poles in self.hunt(problem, held, base.zeros, size, EXCHANGE, dropped)[:2]:
                 self._offer(problem, pool, problem.solve(poles, base.zeros), EXCHANGE)
@@ -195,15 +195,15 @@ class PoleSearch:
 
     def reduced(
         self, problem: Problem, poles: Array, count: int, zeros: int, unlike: Array | None = None
-    ) -> list[Solution]:
+    ) -> list[Array]:
         """Return the ways to drop `count` poles, least harmful first."""
-        solutions = [
-            problem.solve(rest, zeros)
+        rests = [
+            rest
             for rest in pole_sets.reductions(poles, count)
             if unlike is None or not pole_sets.are_alike(rest, unlike)
         ]
-        self.ledger.evaluations[EXCHANGE] += len(solutions)
-        return sorted(solutions, key=lambda solution: solution.cost)
+        self.ledger.evaluations[EXCHANGE] += len(rests)
+        return sorted(rests, key=lambda rest: problem.rough_cost(rest, zeros))
 
     def polish(self, problem: Problem, poles: Array, zeros: int) -> Solution:
         """Refine to full precision, past the usual limit on the radius if the data insist."""

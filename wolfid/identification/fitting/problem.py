@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -22,13 +23,15 @@ class Solution:
     """The best linear part for some poles.
 
     `weights` holds the taps of each input, then of each free state, then the baseline's terms.
-    `curvature` and `descent` are the Gauss-Newton equations along `pole_sets.directions`.
+    `forced_energy` is the sum of squares of the inputs' part of the output.
+    `curvature` and `descent` are the Gauss-Newton equations along the sections' directions.
     """
 
     poles: Array
     zeros: int
     weights: Array
     cost: float
+    forced_energy: float
     curvature: Array
     descent: Array
 
@@ -72,6 +75,12 @@ class Problem(ABC):
     top_angle: float = np.pi
     #: The poles stay within this radius.
     radius: float
+    #: What `regressors` computed last, for the `jacobian` that usually follows.
+    _kept: tuple[Array, int, Any] | None = None
+
+    def _reuse(self, poles: Array, zeros: int) -> Any:
+        kept, self._kept = self._kept, None
+        return kept[2] if kept and kept[0] is poles and kept[1] == zeros else None
 
     def taps(self, order: int, zeros: int) -> list[int]:
         """Return the numerator length of each channel."""
@@ -97,6 +106,12 @@ class Problem(ABC):
         """Whether only rounding error is left."""
         return solution.cost <= EXACT * self.energy
 
+    def rough_cost(self, poles: Array, zeros: int) -> float:
+        """Return the cost from the normal equations alone, which is enough to rank by."""
+        gram = gram_of(self.regressors(poles, zeros))
+        self._kept = None
+        return float(gram[-1, -1] - gram[-1, :-1] @ solve_normal(gram[:-1, :-1], gram[:-1, -1]))
+
     def solve(self, poles: Array, zeros: int) -> Solution:
         """Solve for the weights, and linearize about the poles (variable projection)."""
         gram = gram_of(self.regressors(poles, zeros))
@@ -108,11 +123,13 @@ class Problem(ABC):
         shares = solve_normal(gram[:count, :count], gram[:count, count:])
         reduced = gram[count:, count:] - gram[count:, :count] @ shares
         cost = float(max(reduced[-1, -1], 1e-6 * gram[-1, -1])) + self.floor
+        taps = self.inputs * (zeros + 1)
         return Solution(
             poles=poles,
             zeros=zeros,
             weights=weights + shares[:, -1],
             cost=cost if cost >= 0 else np.inf,
+            forced_energy=float(weights[:taps] @ gram[:taps, :taps] @ weights[:taps]),
             curvature=reduced[:-1, :-1],
             descent=reduced[:-1, -1],
         )

@@ -46,20 +46,23 @@ class SpectrumProblem(Problem):
     ) -> tuple[ComplexArray, ComplexArray]:
         """Return the channels' taps above `spare` free rows, and the chains' tails."""
         rows = np.empty((sum(taps) + spare, len(self.target)), dtype=np.complex128)
-        tails, row = np.empty_like(self.channels), 0
+        tails, row = self.channels.copy(), 0
         for index, count in enumerate(taps):
-            links = basis.chain(poles, count)
-            tails[index] = basis.spectral_taps(links, self._lag, self.channels[index], rows[row:])
+            kernels.spectral_chain(basis.chain(poles, count), self._lag, tails[index], rows, row)
             row += count
         return rows, tails
 
     def regressors(self, poles: Array, zeros: int) -> Iterator[Array]:
-        rows, _ = self._columns(poles, self.taps(len(poles), zeros), 1)
-        rows[-1] = self.target
-        yield rows.view(np.float64)
+        rows, _ = self._columns(poles, self.taps(len(poles), zeros), len(poles) + 1)
+        self._kept = poles, zeros, rows
+        used = rows[: len(rows) - len(poles)]
+        used[-1] = self.target
+        yield used.view(np.float64)
 
     def jacobian(self, poles: Array, zeros: int, weights: Array) -> Iterator[Array]:
-        rows, _ = self._columns(poles, self.taps(len(poles), zeros), len(poles) + 1)
+        rows = self._reuse(poles, zeros)
+        if rows is None:
+            rows, _ = self._columns(poles, self.taps(len(poles), zeros), len(poles) + 1)
         fitted = (weights @ rows[: len(weights)].view(np.float64)).view(np.complex128)
         rows[len(weights) : -1] = basis.spectral_sensitivities(poles, self._lag, fitted)
         rows[-1] = self.target - fitted
@@ -68,7 +71,8 @@ class SpectrumProblem(Problem):
     def equation_terms(self, poles: Array, zeros: int) -> Iterator[Array]:
         spare = len(poles) + 1
         rows, _ = self._columns(poles, self.taps(len(poles), zeros), spare)
-        basis.spectral_taps(basis.chain(poles, spare), self._lag, self.target, rows[-spare:])
+        links = basis.chain(poles, spare)
+        kernels.spectral_chain(links, self._lag, self.target.copy(), rows, len(rows) - spare)
         yield rows.view(np.float64)
 
     def pack_score(self, held: Array, zeros: int, added: int) -> PackScore:

@@ -51,7 +51,6 @@ class TimeProblem(Problem):
         self._restart = np.zeros(len(target), dtype=np.bool_)
         self._restart[edges[:-1]] = True
         self._baseline_terms = 2 * (len(edges) - 1) if extras.trend else int(extras.offset)
-        self._kept: tuple[Array, int, tuple[slice, Array, Array]] | None = None
 
     def _channels(self, span: slice) -> Array:
         channels = np.zeros((self.inputs + self.states, span.stop - span.start))
@@ -102,10 +101,8 @@ class TimeProblem(Problem):
     def jacobian(self, poles: Array, zeros: int, weights: Array) -> Iterator[Array]:
         taps = self.taps(len(poles), zeros)
         dynamic, count = sum(taps), len(weights)
-        if self._kept and self._kept[0] is poles and self._kept[1] == zeros:
-            blocks = iter([self._kept[2]])
-        else:
-            blocks = self._blocks(poles, taps, len(poles) + 1)
+        kept = self._reuse(poles, zeros)
+        blocks = [kept] if kept else self._blocks(poles, taps, len(poles) + 1)
         state = np.zeros((len(poles), 2))
         for span, rows, _ in blocks:
             fitted = weights[:dynamic] @ rows[:dynamic]
