@@ -1,7 +1,7 @@
 """Identify stable IIR filters from recordings with wolf optimizers.
 
-The names here and in `wolfid.optimizers` are the public interface. They load on first use,
-which keeps `import wolfid` and `wolfid --help` quick.
+The names here, in `wolfid.optimizers` and in `wolfid.errors` are the public interface. They
+load on first use, which keeps `import wolfid` and `wolfid --help` quick.
 """
 
 from importlib import import_module
@@ -35,6 +35,8 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
+        if name == "optimizers":
+            return import_module("wolfid.optimizers")
         if name not in _HOMES:
             raise AttributeError(f"module 'wolfid' has no attribute {name!r}")
         return getattr(import_module(_HOMES[name]), name)

@@ -21,12 +21,14 @@ def sippy_cases(cases: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
     answers = []
     for case in cases:
-        # SIPPY's models lag by one sample, so the input is advanced to allow a direct term.
-        u, y = np.append(case["u"], 0), np.append(0, case["y"])
+        # SIPPY starts from the first measured outputs, so leading zeros start it at rest. Its
+        # models lag by one sample, so the input is advanced to allow a direct term.
+        lead = max(case["poles"], case["zeros"]) + 2
+        u, y = np.pad(case["u"], (lead - 1, 1)), np.pad(case["y"], (lead, 0))
         start = time.perf_counter()
         system = system_identification(y, u, "OE", OE_orders=[case["zeros"] + 1, case["poles"], 0])
         seconds, model = time.perf_counter() - start, _coefficients(system)
-        mse = np.mean((y - lfilter(model["b"], model["a"], u))[1:] ** 2)
+        mse = np.mean((y - lfilter(model["b"], model["a"], u))[lead:] ** 2)
         answers.append({"seconds": seconds, "mse": float(np.fmin(mse, 1e300))})
     return answers
 

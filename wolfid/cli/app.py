@@ -1,7 +1,6 @@
 """The `wolfid` command."""
 
 import logging
-import pkgutil
 from collections.abc import Callable
 from functools import wraps
 from importlib import import_module
@@ -10,7 +9,13 @@ from typing import Annotated, Any
 import typer
 
 from wolfid import WolfidError, __version__
-from wolfid.cli import commands, terminal
+from wolfid.cli import terminal
+
+# In the order of the help: first the way from a recording to code, then the optimizers.
+COMMANDS = (
+    *("demo", "inspect", "identify", "validate", "simulate", "export", "batch", "generate"),
+    *("compare", "minimize", "reproduce", "list"),
+)
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -46,9 +51,8 @@ def _reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for _module in pkgutil.iter_modules(commands.__path__):
-    _command = import_module(f"{commands.__name__}.{_module.name}").command
-    app.command(_module.name)(_reporting_errors(_command))
+for _name in COMMANDS:
+    app.command(_name)(_reporting_errors(import_module(f"wolfid.cli.commands.{_name}").command))
 
 
 def main() -> None:

@@ -11,8 +11,8 @@ from wolfid.cli import terminal
 from wolfid.errors import FileError, OptionError
 
 if TYPE_CHECKING:
+    from wolfid.identification.judging.verdict import Verdict
     from wolfid.identification.result import Result
-    from wolfid.identification.verdict import Verdict
 
 _STYLES = {"good": "green", "caution": "yellow", "bad": "red"}
 

@@ -8,7 +8,8 @@ import numpy as np
 from wolfid.arrays import Array
 from wolfid.filters.model import Model
 from wolfid.identification import noise
-from wolfid.identification.evidence import RecordEvidence
+from wolfid.identification.choice.evidence import RecordEvidence
+from wolfid.identification.choice.structure import Structure
 from wolfid.identification.experiment import Experiment
 from wolfid.identification.fitting.pole_search import PoleSearch, Progress
 from wolfid.identification.fitting.problem import Solution, solve_normal
@@ -18,7 +19,6 @@ from wolfid.identification.options import Options
 from wolfid.identification.outcome import Outcome, find_poles
 from wolfid.identification.record import Record
 from wolfid.identification.scoring import comparable_mse, state_is_needed
-from wolfid.identification.structure import Structure
 
 
 @dataclass(frozen=True, eq=False)

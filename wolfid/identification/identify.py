@@ -9,24 +9,25 @@ from numpy.typing import ArrayLike
 
 from wolfid.arrays import one_of
 from wolfid.errors import OptionError, SignalError
-from wolfid.identification import DEFAULT_OPTIMIZER, model_checks
-from wolfid.identification import holdout as holding
-from wolfid.identification.causality import causality_findings
-from wolfid.identification.data_checks import data_findings
+from wolfid.identification import DEFAULT_OPTIMIZER
 from wolfid.identification.direct import fit_directly
 from wolfid.identification.estimation import estimate
 from wolfid.identification.fitting.pole_search import Progress
+from wolfid.identification.judging import holdout as holding
+from wolfid.identification.judging import model_checks
+from wolfid.identification.judging.causality import causality_findings
+from wolfid.identification.judging.data_checks import data_findings
+from wolfid.identification.judging.residuals import ResidualTests, residual_tests
+from wolfid.identification.judging.uncertainty import Uncertainty
+from wolfid.identification.judging.verdict import judge, poor_fit
 from wolfid.identification.noise import colour_of
 from wolfid.identification.onset import onset_of
 from wolfid.identification.options import Options, SearchOptions
 from wolfid.identification.record import Labels, Record, Span
 from wolfid.identification.refusals import require_usable
-from wolfid.identification.residuals import ResidualTests, residual_tests
 from wolfid.identification.result import Identification
 from wolfid.identification.scoring import score
 from wolfid.identification.threads import one_thread
-from wolfid.identification.uncertainty import Uncertainty
-from wolfid.identification.verdict import judge, poor_fit
 from wolfid.optimizers.search import Optimizer
 
 

@@ -8,12 +8,12 @@ from scipy import fft
 from wolfid.arrays import Array, ComplexArray
 from wolfid.filters import sections
 from wolfid.filters.model import Model
-from wolfid.identification.evidence import ResponseEvidence
+from wolfid.identification.choice.evidence import ResponseEvidence
+from wolfid.identification.choice.structure import MOST_CHOSEN_POLES, Candidate, Request, Structure
 from wolfid.identification.fitting import pole_sets
 from wolfid.identification.fitting.pole_search import PoleSearch
 from wolfid.identification.noise import colour_of, parameter_price
 from wolfid.identification.options import SearchOptions
-from wolfid.identification.structure import MOST_CHOSEN_POLES, Candidate, Request, Structure
 
 _RADIUS = 1 - 1e-9
 _EXACT = 1e-18

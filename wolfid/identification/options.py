@@ -9,7 +9,7 @@ import numpy as np
 from wolfid import __version__
 from wolfid.arrays import positive_number, whole_number
 from wolfid.errors import OptionError
-from wolfid.identification.structure import Request
+from wolfid.identification.choice.structure import Request
 from wolfid.optimizers.registry import name_of, resolve, settings_of
 from wolfid.optimizers.search import Optimizer
 

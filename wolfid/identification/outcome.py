@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from wolfid.arrays import Array, frozen
+from wolfid.identification.choice.chooser import choose
+from wolfid.identification.choice.evidence import Evidence
+from wolfid.identification.choice.structure import Candidate, Structure
 from wolfid.identification.fitting import pole_search
 from wolfid.identification.fitting.pole_search import PoleSearch, Progress
 from wolfid.identification.fitting.problem import Problem, Solution
 from wolfid.identification.options import SearchOptions
-from wolfid.identification.structure import Candidate, Evidence, Structure, choose
 
 _CHOICE = "choice of structure"
 

@@ -9,17 +9,18 @@ from numpy.typing import ArrayLike
 
 from wolfid.arrays import Array, frozen, one_of, positive_number
 from wolfid.errors import OptionError, SignalError
-from wolfid.identification import DEFAULT_OPTIMIZER, minimum_phase, model_checks
-from wolfid.identification.evidence import ResponseEvidence
+from wolfid.identification import DEFAULT_OPTIMIZER, minimum_phase
+from wolfid.identification.choice.evidence import ResponseEvidence
+from wolfid.identification.choice.structure import Candidate
 from wolfid.identification.fitting.pole_search import POLISH, Progress
+from wolfid.identification.judging import model_checks
+from wolfid.identification.judging.uncertainty import Uncertainty
+from wolfid.identification.judging.verdict import judge, poor_fit
 from wolfid.identification.options import SearchOptions
 from wolfid.identification.outcome import find_poles
 from wolfid.identification.record import Labels
 from wolfid.identification.result import ResponseFit
-from wolfid.identification.structure import Candidate
 from wolfid.identification.threads import one_thread
-from wolfid.identification.uncertainty import Uncertainty
-from wolfid.identification.verdict import judge, poor_fit
 from wolfid.optimizers.search import Optimizer
 
 MAX_POINTS = 1_000_000

@@ -9,13 +9,13 @@ from wolfid.arrays import Array, ComplexArray
 from wolfid.atomic import PathLike, write_text
 from wolfid.filters.figures import Figures, engineering_figures
 from wolfid.filters.model import Model
+from wolfid.identification.choice.structure import Candidate
+from wolfid.identification.judging.residuals import ResidualTests
+from wolfid.identification.judging.uncertainty import Uncertainty
+from wolfid.identification.judging.verdict import Verdict
 from wolfid.identification.outcome import Stage
 from wolfid.identification.record import Labels, Record
-from wolfid.identification.residuals import ResidualTests
 from wolfid.identification.scoring import Score
-from wolfid.identification.structure import Candidate
-from wolfid.identification.uncertainty import Uncertainty
-from wolfid.identification.verdict import Verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,12 +9,12 @@ from wolfid.arrays import one_of
 from wolfid.errors import OptionError
 from wolfid.filters.model import Model
 from wolfid.filters.rates import shared_rate
-from wolfid.identification import data_checks
+from wolfid.identification.judging import data_checks
+from wolfid.identification.judging.residuals import ResidualTests, residual_tests
+from wolfid.identification.judging.verdict import Verdict, judge, poor_fit
 from wolfid.identification.record import Record, Span
-from wolfid.identification.residuals import ResidualTests, residual_tests
 from wolfid.identification.scoring import Score, score
 from wolfid.identification.threads import one_thread
-from wolfid.identification.verdict import Verdict, judge, poor_fit
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -50,7 +50,7 @@ def command(
 
     Example: wolfid batch recordings/ --out results/
     """
-    from wolfid.identification.holdout import checked_fraction
+    from wolfid.identification.judging.holdout import checked_fraction
     from wolfid.identification.options import SearchOptions
     from wolfid.studies import entrants
     from wolfid.studies.batch import Recipe, identify_folder

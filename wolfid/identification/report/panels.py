@@ -10,14 +10,14 @@ from matplotlib.ticker import MaxNLocator
 from wolfid.arrays import Array, ComplexArray
 from wolfid.drawing.figures import BAND_OPACITY, BLUE, GREEN, INK, MUTED, PALETTE, RED
 from wolfid.filters.precision import probe_angles
+from wolfid.identification.judging.residuals import Correlation
+from wolfid.identification.judging.uncertainty import Z95
 from wolfid.identification.onset import onset_of
 from wolfid.identification.record import Record
 from wolfid.identification.report.spectra import measured_response
 from wolfid.identification.report.summary import leaders
-from wolfid.identification.residuals import Correlation
 from wolfid.identification.result import Identification, ResponseFit, Result
 from wolfid.identification.scoring import Score
-from wolfid.identification.uncertainty import Z95
 
 _MEASURED = "#98a2b3"
 _MOST_POINTS = 3000

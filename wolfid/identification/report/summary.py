@@ -4,10 +4,10 @@ import numpy as np
 
 from wolfid.filters.describing import input_symbols
 from wolfid.filters.figures import Figures, Mode
-from wolfid.identification.model_checks import format_root
+from wolfid.identification.choice.structure import Candidate
+from wolfid.identification.judging.model_checks import format_root
+from wolfid.identification.judging.uncertainty import Z95
 from wolfid.identification.result import Identification, ResponseFit, Result
-from wolfid.identification.structure import Candidate
-from wolfid.identification.uncertainty import Z95
 
 Line = tuple[str, str]
 

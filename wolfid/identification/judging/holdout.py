@@ -12,10 +12,10 @@ from wolfid.filters.model import Model
 from wolfid.identification import noise
 from wolfid.identification.estimation import Estimate
 from wolfid.identification.fitting.pole_search import PoleSearch
+from wolfid.identification.judging.verdict import Finding
 from wolfid.identification.options import Options
 from wolfid.identification.record import Record
 from wolfid.identification.scoring import Score, score
-from wolfid.identification.verdict import Finding
 
 _CHECK_FRACTION = 0.25
 # A part with less than this share of the whole's variance counts as flat.

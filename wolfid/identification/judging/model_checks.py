@@ -6,12 +6,12 @@ import numpy as np
 
 from wolfid.filters import precision
 from wolfid.filters.model import Model
+from wolfid.identification.choice.structure import MOST_CHOSEN_POLES
 from wolfid.identification.fitting.problem import EXACT
+from wolfid.identification.judging.verdict import Finding
 from wolfid.identification.noise import parameter_price
 from wolfid.identification.outcome import Outcome
 from wolfid.identification.scoring import Score
-from wolfid.identification.structure import MOST_CHOSEN_POLES
-from wolfid.identification.verdict import Finding
 
 
 def format_root(root: complex) -> str:

@@ -8,10 +8,10 @@ from scipy import fft
 from wolfid.arrays import Array, Mask
 from wolfid.filters.model import Model
 from wolfid.identification import noise
+from wolfid.identification.judging.verdict import Finding
 from wolfid.identification.onset import Onset
 from wolfid.identification.record import Record
 from wolfid.identification.scoring import Score
-from wolfid.identification.verdict import Finding
 
 _RICHER = "Record again with a richer input, such as PRBS, noise or a chirp."
 

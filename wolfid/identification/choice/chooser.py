@@ -1,24 +1,28 @@
-"""Choosing the number of poles and zeros, and the delay."""
+"""The search over structures: climb the orders, then walk to the simplest that fits as well."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import log, log1p
-from typing import Protocol
 
 import numpy as np
 
 from wolfid.arrays import Array
+from wolfid.identification.choice.evidence import Evidence
+from wolfid.identification.choice.structure import (
+    MOST_CHOSEN_POLES,
+    Candidate,
+    Request,
+    Structure,
+    neighbours_of,
+    shifts,
+)
 from wolfid.identification.fitting import pole_sets
 from wolfid.identification.fitting.pole_search import PoleSearch, Progress
-from wolfid.identification.fitting.problem import EXACT, Problem, Solution
-from wolfid.identification.noise import Colour, parameter_price
+from wolfid.identification.fitting.problem import EXACT, Solution
+from wolfid.identification.noise import parameter_price
 
-MOST_CHOSEN_POLES = 20
 # The climb ends after this many orders in a row that are not worth their price.
 _PATIENCE = 4
-# A pole is free to go where the noise is, and a tap is not, so a pole counts as two taps.
-_POLE_WEIGHT, _TAP_WEIGHT = 1.5, 0.75
-_MODEST_SIZE = 12
 _FEWEST_DECAYS = 3
 _LASTING_POLE_WEIGHT = 4
 # A pole with a time constant beyond the whole record must cut the squared error by this factor.
@@ -26,65 +30,6 @@ _ENDLESS_POLE_GAIN = 4
 # The forced response may have this many times the energy of the output before it is charged for.
 _LARGEST_RESPONSE = 25
 _FINALISTS = 3
-
-
-@dataclass(frozen=True, order=True)
-class Structure:
-    poles: int
-    zeros: int
-    delays: tuple[int, ...]
-
-    @property
-    def size(self) -> float:
-        """The number of parameters, weighted so that a large model needs a larger gain."""
-        count = _POLE_WEIGHT * self.poles + _TAP_WEIGHT * len(self.delays) * (self.zeros + 1)
-        return count + max(0, count - _MODEST_SIZE) ** 2 / _MODEST_SIZE
-
-
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    """The parts of the structure that the user fixed; None is to be chosen."""
-
-    poles: int | None
-    zeros: int | None
-    delays: tuple[int, ...] | None
-
-    @property
-    def structure(self) -> Structure | None:
-        if self.poles is None or self.zeros is None or self.delays is None:
-            return None
-        return Structure(self.poles, self.zeros, self.delays)
-
-
-class Evidence(Protocol):
-    """Data that can be fitted at any delays, with costs that compare across them."""
-
-    longest_delay: int
-
-    def problem(self, delays: tuple[int, ...]) -> Problem: ...
-
-    def guess_delays(self) -> list[tuple[int, ...]]: ...
-
-    def scan_delays(self, delays: tuple[int, ...], solution: Solution) -> list[tuple[int, ...]]:
-        """Return other delays that promise to suit the solution's poles."""
-
-    def focus(self, delays: tuple[int, ...]) -> None:
-        """Learn roughly where the delays lie. Earlier costs may not compare with later ones."""
-
-    def colour(self, delays: tuple[int, ...], solution: Solution) -> Colour: ...
-
-
-@dataclass(frozen=True, kw_only=True)
-class Candidate:
-    """A structure that was tried.
-
-    `error` is its root-mean-square error over the chosen one's, on the samples they share.
-    """
-
-    poles: int
-    zeros: int
-    delay: int | tuple[int, ...]
-    error: float
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -276,7 +221,7 @@ class _Chooser:
         """Move the delays downhill, in steps that double while they succeed."""
         step = 1
         while step and not self.request.delays:
-            others = [d for k in (step, step + 1) for d in _shifts(structure.delays, k)]
+            others = [d for k in (step, step + 1) for d in shifts(structure.delays, k)]
             better = self._best_delays(structure, others)
             is_gain = self._cost(better) < (1 - 1e-4) * self._cost(structure)
             structure, step = (better, 2 * step) if is_gain else (structure, step // 4)
@@ -343,7 +288,7 @@ class _Chooser:
         while structure not in visited:
             visited.add(structure)
             base = self.table[structure]
-            neighbours = [other for other in _neighbours(structure) if self._is_allowed(other)]
+            neighbours = [other for other in neighbours_of(structure) if self._is_allowed(other)]
             for other in neighbours:
                 rival = base.cost * np.exp(self.price * (structure.size - other.size))
                 if other not in self.table or self.table[other].cost > rival:
@@ -356,26 +301,3 @@ class _Chooser:
         if target.poles == len(poles):
             return [poles]
         return (self._grown if target.poles > len(poles) else self._shrunk)(target, poles)
-
-
-def _shifts(delays: tuple[int, ...], step: int) -> Iterator[tuple[int, ...]]:
-    for index, delay in enumerate(delays):
-        for moved in (max(delay - step, 0), delay + step):
-            yield (*delays[:index], moved, *delays[index + 1 :])
-
-
-def _neighbours(structure: Structure) -> list[Structure]:
-    # Changes of (poles, zeros, delay). A tap can join or leave at either end of the numerator.
-    moves = [
-        *((0, -1, 0), (0, -1, 1), (0, 1, 0), (0, 1, -1), (0, -2, 1), (0, 2, 0), (0, 2, -2)),
-        *((-1, 0, 0), (-1, -1, 0), (-1, -1, 1), (-1, 1, 0), (-2, -2, 0), (-2, 0, 0)),
-        *((1, 0, 0), (1, -1, 0), (1, 1, 0), (2, 2, 0)),
-    ]
-    return [
-        Structure(
-            structure.poles + poles,
-            structure.zeros + zeros,
-            tuple(delay + later for delay in structure.delays),
-        )
-        for poles, zeros, later in moves
-    ]

@@ -5,15 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from wolfid.identification import delays, noise
+from wolfid.identification import noise
+from wolfid.identification.choice import delays
 from wolfid.identification.experiment import Experiment
 from wolfid.identification.fitting.pole_search import PoleSearch
 from wolfid.identification.fitting.time_problem import Extras
+from wolfid.identification.judging.residuals import ResidualTests
+from wolfid.identification.judging.verdict import GOOD_FIT, POOR_FIT, Finding
 from wolfid.identification.onset import Onset
 from wolfid.identification.options import SearchOptions
 from wolfid.identification.record import Record
-from wolfid.identification.residuals import ResidualTests
-from wolfid.identification.verdict import GOOD_FIT, POOR_FIT, Finding
 
 _PROBE_ORDER = 4
 

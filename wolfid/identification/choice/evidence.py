@@ -2,14 +2,15 @@
 
 from dataclasses import replace
 from functools import lru_cache
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wolfid.arrays import Array, ComplexArray
 from wolfid.filters.model import Model
-from wolfid.identification import delays as guessing
 from wolfid.identification import noise
+from wolfid.identification.choice import delays as guessing
 from wolfid.identification.experiment import Delays, Experiment
 from wolfid.identification.fitting.problem import Problem, Solution, held_basis
 from wolfid.identification.fitting.spectrum_problem import SpectrumProblem
@@ -18,6 +19,24 @@ from wolfid.identification.realization import realize
 
 # The most half turns that a delay is taken to give the phase at the highest frequency.
 _MOST_TURNS = 8192
+
+
+class Evidence(Protocol):
+    """Data that can be fitted at any delays, with costs that compare across them."""
+
+    longest_delay: int
+
+    def problem(self, delays: Delays) -> Problem: ...
+
+    def guess_delays(self) -> list[Delays]: ...
+
+    def scan_delays(self, delays: Delays, solution: Solution) -> list[Delays]:
+        """Return other delays that promise to suit the solution's poles."""
+
+    def focus(self, delays: Delays) -> None:
+        """Learn roughly where the delays lie. Earlier costs may not compare with later ones."""
+
+    def colour(self, delays: Delays, solution: Solution) -> noise.Colour: ...
 
 
 class RecordEvidence:

@@ -1,0 +1,126 @@
+"""Rules that hold for the package as a whole."""
+
+import ast
+import os
+import pkgutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import wolfid
+from wolfid.cli import commands
+from wolfid.cli.app import COMMANDS
+
+PACKAGE = Path(wolfid.__file__).parent
+# A sub-package may import from the layers below its own, and from the base modules.
+LAYERS = [
+    {"filters", "files", "optimizers", "drawing"},
+    {"exports", "benchmarks"},
+    {"identification"},
+    {"studies"},
+    {"papers"},
+    {"cli"},
+]
+LEVELS = {name: level for level, layer in enumerate(LAYERS) for name in layer}
+SOURCES = [path for path in PACKAGE.rglob("*.py") if path.parent != PACKAGE or path.stem[0] != "_"]
+
+
+def nodes_of(path):
+    return ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+
+
+def imported_parts(path):
+    for node in nodes_of(path):
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+        else:
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        yield from (name.split(".")[1] for name in names if name.startswith("wolfid."))
+
+
+def run_python(code, **variables):
+    command, environment = [sys.executable, "-c", code], os.environ | variables
+    return subprocess.run(command, capture_output=True, text=True, check=True, env=environment)
+
+
+def test_imports_run_one_way():
+    assert {path.name for path in PACKAGE.iterdir() if (path / "__init__.py").exists()} == {*LEVELS}
+    wrong = [
+        f"{path.relative_to(PACKAGE)} imports {part}"
+        for path in SOURCES
+        for own in [path.relative_to(PACKAGE).parts[0]]
+        for part in imported_parts(path)
+        if part != own and (LEVELS.get(part, -2) >= LEVELS.get(own, -1) or part in wolfid._HOMES)
+    ]
+    assert wrong == []
+
+
+def test_only_the_command_line_prints_or_exits():
+    calls = {
+        f"{path.relative_to(PACKAGE)}: {ast.unparse(node.func)}"
+        for path in SOURCES
+        for node in nodes_of(path)
+        if "cli" not in path.relative_to(PACKAGE).parts
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in ("print", "exit", "sys.exit")
+    }
+    assert calls == set()
+
+
+def test_every_public_name_loads_and_is_in_the_reference():
+    reference = (Path(__file__).parents[1] / "docs" / "python.md").read_text(encoding="utf-8")
+    for name in wolfid.__all__:
+        assert getattr(wolfid, name).__doc__
+        assert f"`{name}" in reference
+
+
+def test_help_loads_no_heavy_library():
+    code = (
+        "import sys; from wolfid.cli.app import app; app(['--help'], standalone_mode=False);"
+        "print({'numpy', 'scipy', 'numba', 'matplotlib'} & sys.modules.keys())"
+    )
+    assert run_python(code).stdout.endswith("set()\n")
+
+
+def test_identifying_loads_neither_scipy_signal_nor_matplotlib():
+    code = (
+        "import sys, wolfid; wolfid.identify([1, 0, 2, 5, 1, 1, 0, 3, 2], range(9), poles=1);"
+        "print({'scipy.signal', 'matplotlib', 'pyarrow'} & sys.modules.keys())"
+    )
+    assert run_python(code).stdout == "set()\n"
+
+
+def test_kernels_work_where_no_cache_can_be_written():
+    code = (
+        "from numba.core import caching; caching.CacheImpl._locator_classes = [];"
+        "import wolfid; print(wolfid.Model([1], [1, -0.5]).simulate([1, 0]).tolist())"
+    )
+    assert run_python(code).stdout == "[1.0, 0.5]\n"
+
+
+def test_compiling_is_announced_on_the_first_run_only(tmp_path):
+    code = (
+        "import sys; sys.argv[1:] = ['generate', 'resonator']; import wolfid.cli.app as a; a.main()"
+    )
+    first, second = (run_python(code, NUMBA_CACHE_DIR=str(tmp_path)).stderr for _ in range(2))
+    assert ("Compiling" in first, "Compiling" in second) == (True, False)
+
+
+def test_every_command_is_registered():
+    assert {module.name for module in pkgutil.iter_modules(commands.__path__)} == {*COMMANDS}
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_help_has_an_example(cli, command):
+    assert f"Example: wolfid {command}" in " ".join(cli(command, "--help").stdout.split())
+
+
+def test_version(cli):
+    assert cli("--version").stdout == f"wolfid {wolfid.__version__}\n"
+
+
+def test_shell_completion():
+    request = {"_WOLFID_COMPLETE": "complete_bash", "COMP_WORDS": "wolfid ide", "COMP_CWORD": "1"}
+    assert run_python("import wolfid.cli.app as a; a.main()", **request).stdout == "identify\n"

@@ -1,0 +1,1 @@
+"""Choosing the number of poles and zeros, and the delay."""
