@@ -61,7 +61,7 @@ def measure_ablation(seeds: int = 5) -> None:
     cases = _cases()
     entrants = {name: {"optimizer": name} for name in [*WOLVES, "random"]}
     entrants["no global search"] = {"optimizer": NoSearch()}
-    for effort in (1.0, 0.05):
+    for effort in (0.1, 1.0):
         for name, options in entrants.items():
             solved, evaluations = np.zeros(seeds, dtype=int), []
             for seed, case in ((seed, case) for seed in range(seeds) for case in cases):

@@ -75,6 +75,13 @@ def test_residual_tests_tell_colour_from_missed_dynamics(rng, u, y):
     assert second.inputs[0].lags[second.inputs[0].values.argmax()] == 9
 
 
+def test_a_missing_lag_shows_under_a_slow_input(rng):
+    u = np.repeat(rng.normal(size=60), 35)
+    y = signal.lfilter([0.002], np.poly([0.98, 0.9]), u) + 0.005 * rng.normal(size=len(u))
+    assert wolfid.identify(u, y, poles=1, zeros=0).residuals.follows_input
+    assert not wolfid.identify(u, y, poles=2, zeros=0).residuals.follows_input
+
+
 def test_residual_tests_rarely_cry_wolf(rng):
     model, alarms = wolfid.Model([0, 0.5], [1, -0.8]), 0
     for _ in range(200):

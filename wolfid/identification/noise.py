@@ -51,6 +51,18 @@ def whitener(correlations: Array, count: int) -> tuple[Array, float]:
     return best[1:]
 
 
+def whitening_filter(signal: Array) -> Array:
+    correlations = autocorrelation(signal - signal.mean())
+    # A little white noise keeps bands that the signal leaves empty from being raised.
+    return whitener(np.append(1, correlations[1:] / 1.001), len(signal))[0]
+
+
+def filtered(signal: Array, polynomial: Array) -> Array:
+    """Filter a signal as if it had always stood at its first value, and remove the mean."""
+    result = np.convolve(signal - signal[0], polynomial)[: len(signal)]
+    return np.asarray(result - result.mean())
+
+
 def relative_spectrum(residual: Array, size: int) -> Array | None:
     """Return the residual's smoothed power over its variance on an rfft grid; None if white."""
     part = residual[excerpt(residual)]

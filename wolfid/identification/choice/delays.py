@@ -9,17 +9,10 @@ from wolfid.identification.fitting import basis, kernels
 _PEAKS = 3
 
 
-def _whitened(signal: Array, polynomial: Array) -> Array:
-    return np.convolve(signal - signal[0], polynomial)[: len(signal)]
-
-
 def impulse_estimate(u: Array, y: Array) -> Array:
     """Correlate after whitening the input, which roughly gives the impulse response."""
-    correlations = noise.autocorrelation(u - u.mean())
-    # A little white noise keeps bands that the input leaves empty from being raised.
-    polynomial, _ = noise.whitener(np.append(1, correlations[1:] / 1.001), len(u))
-    u, y = _whitened(u, polynomial), _whitened(y, polynomial)
-    return noise.correlate(y - y.mean(), u - u.mean())
+    polynomial = noise.whitening_filter(u)
+    return noise.correlate(noise.filtered(y, polynomial), noise.filtered(u, polynomial))
 
 
 def first_guesses(estimate: Array, longest: int) -> list[int]:

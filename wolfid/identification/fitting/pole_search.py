@@ -23,7 +23,7 @@ EXCHANGE = "pack exchanges"
 POLISH = "final refinement"
 
 _HUNT_BUDGET = 192
-_ROUNDS = 2
+_ROUNDS = 3
 _RELOCATIONS = 8
 _UTMOST_RADIUS = 1 - 1e-7
 # Exchanges start from this many of the best distinct solutions.

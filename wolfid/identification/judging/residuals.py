@@ -35,12 +35,14 @@ class Correlation:
 class ResidualTests:
     """The residual against its own past, and against each input.
 
-    At a positive lag the input comes first. An input without a test (None) is a single step or
+    At a positive lag the input comes first. `whitened` repeats the tests on whitened signals,
+    which correlate far less by chance. An input without a test (None) is a single step or
     pulse, for which the bands would not hold.
     """
 
     autocorrelation: Correlation
     inputs: tuple[Correlation | None, ...]
+    whitened: tuple[Correlation | None, ...]
     is_exact: bool
 
     @property
@@ -50,7 +52,8 @@ class ResidualTests:
     @property
     def follows_input(self) -> bool:
         """Whether past inputs explain part of the residual, so that the model misses something."""
-        return not self.is_exact and any(t and t.exceeds(t.lags >= 0) for t in self.inputs)
+        tests = self.inputs + self.whitened
+        return not self.is_exact and any(test and test.exceeds(test.lags >= 0) for test in tests)
 
     @property
     def leads_input(self) -> bool:
@@ -88,15 +91,21 @@ def residual_tests(model: Model, record: Record, score: Score) -> ResidualTests:
     own = noise.autocorrelation(residual)
     reach = max(1, min(_LAGS, len(residual) // 4))
     lags = np.arange(1, reach + 1)
-    tests = []
-    for branch, u in zip(model.branches, record.inputs[:, span], strict=True):
-        around = np.arange(-reach, 2 * reach + 1)
-        tested = np.union1d(around[: 2 * reach + 1], around + branch.delay)
-        tested = tested[tested < len(residual) // 2 + 1]
-        tests.append(_against_input(residual, own, u - u.mean(), tested, count))
+    fresh = noise.filtered(residual, noise.whitening_filter(residual)) * counted
+    around = np.arange(-reach, 2 * reach + 1)
+    plain: list[Correlation | None] = [None] * len(model.branches)
+    whitened = plain.copy()
+    for index, (branch, u) in enumerate(zip(model.branches, record.inputs[:, span], strict=True)):
+        if fresh.any() and _moves_often(u):
+            tested = np.union1d(around[: 2 * reach + 1], around + branch.delay)
+            tested = tested[tested <= len(residual) // 2]
+            news = noise.filtered(u, noise.whitening_filter(u))
+            plain[index] = _against_input(residual, u - u.mean(), tested, count)
+            whitened[index] = _against_input(fresh, news, tested, count)
     return ResidualTests(
         autocorrelation=Correlation(lags=lags, values=own[lags], band=_band(1, count, reach)),
-        inputs=tuple(tests),
+        inputs=tuple(plain),
+        whitened=tuple(whitened),
         is_exact=score.fit_percent > _EXACT_FIT,
     )
 
@@ -105,20 +114,21 @@ def _band(inflation: float, count: int, tests: int) -> float:
     return NormalDist().inv_cdf(1 - _FALSE_ALARM / 2 / tests) * math.sqrt(inflation / count)
 
 
-def _against_input(
-    residual: Array, own: Array, u: Array, lags: NDArray[np.int64], count: int
-) -> Correlation | None:
+def _moves_often(u: Array) -> bool:
+    """One step holds all of an input's change in a single sample, and one pulse in two or three."""
     changes = np.diff(u) ** 2
-    # One step holds all of the change in a single sample, and one pulse in two or three.
-    if not residual.any() or np.sort(changes)[-3:].sum() >= 0.5 * changes.sum():
-        return None
+    return bool(np.sort(changes)[-3:].sum() < 0.5 * changes.sum())
+
+
+def _against_input(residual: Array, u: Array, lags: NDArray[np.int64], count: int) -> Correlation:
     size = np.linalg.norm(residual) * np.linalg.norm(u) * (count / len(u)) ** 0.5
     # Bartlett's variance: colour that both signals share widens the band.
     window = max(2, len(u) // 8)
     taper = np.linspace(1, 0, window, endpoint=False)
-    inflation = 2 * np.sum((own * noise.autocorrelation(u))[:window] * taper) - 1
+    shared = noise.autocorrelation(residual) * noise.autocorrelation(u)
+    inflation = 2 * np.sum(shared[:window] * taper) - 1
     return Correlation(
         lags=lags,
         values=noise.correlate(residual, u)[lags] / size,
-        band=_band(max(float(inflation), 0.1), count, len(lags)),
+        band=_band(max(float(inflation), 1.0), count, len(lags)),
     )

@@ -89,12 +89,13 @@ def _residual_plots(result: Identification) -> list[_Plot]:
         return []
     caption = "Bars outside the band mean coloured noise, which the intervals allow for."
     plots = [_plot("Error against its past", caption, draw, tests.autocorrelation)]
-    caption = "Outside the band, positive lags mean missed dynamics, and negative lags feedback."
-    return plots + [
-        _plot(f"Error against {name}", caption, draw, test)
-        for name, test in zip(result._labels.inputs, tests.inputs, strict=True)
-        if test
-    ]
+    signs = "Outside the band, positive lags mean missed dynamics, and negative lags feedback."
+    sharper = "A sharper test for missed dynamics, at positive lags."
+    for name, plain, white in zip(result._labels.inputs, tests.inputs, tests.whitened, strict=True):
+        if plain and white:
+            plots.append(_plot(f"Error against {name}", signs, draw, plain))
+            plots.append(_plot(f"Error against {name}, both whitened", sharper, draw, white))
+    return plots
 
 
 def _search_plots(result: Result) -> list[_Plot]:
