@@ -98,7 +98,7 @@ def test_failed_runs_are_recorded_and_the_study_goes_on(tmp_path):
     assert {(row["optimizer"], row["error"], row["status"]) for row in failed} == {
         ("Flaky", "nan", "failed: RuntimeError: =no luck")
     }
-    assert f"{len(failed)} run(s) of Flaky failed" in comparison.warnings[0]
+    assert f"{len(failed)} runs of Flaky failed" in comparison.warnings[0]
     assert "could not be drawn" not in (tmp_path / "report.html").read_text(encoding="utf-8")
     json.dumps(comparison.to_dict(), allow_nan=False)
 

@@ -37,6 +37,10 @@ SetOption = Annotated[
         rich_help_panel=_PANEL,
     ),
 ]
+Effort = Annotated[
+    float, typer.Option("--effort", help="Scale the search.", rich_help_panel=_PANEL)
+]
+Seed = Annotated[int, typer.Option("--seed", help="Fix the result.", rich_help_panel=_PANEL)]
 
 
 def chosen_optimizer(

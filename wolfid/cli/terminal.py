@@ -2,10 +2,16 @@
 
 import json
 import logging
+import shlex
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Annotated
 
 from rich.console import Console
+from typer import Option
+
+Json = Annotated[bool, Option("--json", help="Print one JSON object instead of text.")]
 
 # Markup is off, so that brackets in users' names stay text.
 out = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
@@ -28,6 +34,11 @@ def paragraph(text: str, style: str) -> None:
 
 def print_json(content: object) -> None:
     out.file.write(json.dumps(content, allow_nan=False) + "\n")
+
+
+def command_line() -> str:
+    """Return the command that is running, as a user would type it again."""
+    return shlex.join(["wolfid", *sys.argv[1:]])
 
 
 class NoteHandler(logging.Handler):

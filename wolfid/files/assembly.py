@@ -10,7 +10,7 @@ from wolfid.arrays import Array
 from wolfid.errors import FileError
 from wolfid.files import axes
 from wolfid.files.grid import roundest
-from wolfid.files.names import counted, is_frequency
+from wolfid.files.names import is_frequency
 from wolfid.files.options import ReadOptions, is_declined
 from wolfid.files.rates import rate_in_value
 from wolfid.files.recording import Channel, Recording
@@ -18,6 +18,7 @@ from wolfid.files.table import Column, Table, select
 from wolfid.files.text.stamps import DAY
 from wolfid.files.timing import Timeline, find_timeline
 from wolfid.files.units import seconds_per
+from wolfid.wording import counted
 
 # Instruments that speak SCPI write 9.9E37 for an overload and 9.91E37 for no reading.
 _OVERLOADS = (9.9e37, 9.91e37)

@@ -41,11 +41,6 @@ FREQUENCY_WORDS = vocabulary(
 _WORD = re.compile(r"[A-Z]+(?![a-zà-ÿ])|[A-Z]?[^\W\dA-Z_]+|\d+")
 
 
-def counted(count: int, noun: str) -> str:
-    """Return "1 sample" or "1,200 samples"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def words(name: str) -> list[str]:
     """Split a name such as "InputGasRate" or "time_ms" into lower-case words."""
     if match := re.fullmatch(r"([uy])(est|val|train|test)", name.lower()):

@@ -1,5 +1,7 @@
 """What a user can say about a file where it is silent or ambiguous. Imports nothing heavy."""
 
+import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 # A channel's name in any letter case, or its number from 1.
@@ -9,6 +11,13 @@ Selector = str | int
 def is_declined(selector: Selector | None) -> bool:
     """Tell whether the user answered "none", which differs from not answering."""
     return isinstance(selector, str) and selector.lower() == "none"
+
+
+def files_among(names: Iterable[str | os.PathLike[str] | None]) -> list[str]:
+    """Return the existing files that the names stand for, as FILE or as FILE:CHANNEL."""
+    texts = [os.fspath(name) for name in names if name]
+    paths = [path for text in texts for path in (text, text.rpartition(":")[0])]
+    return list(filter(os.path.isfile, paths))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,8 +8,8 @@ import numpy as np
 
 from wolfid.arrays import Array, Mask
 from wolfid.errors import SignalError
-from wolfid.files.names import counted
 from wolfid.files.recording import Channel
+from wolfid.wording import counted
 
 # Rates estimated from two time columns agree no better than this.
 _RATE_TOLERANCE = 1e-4
@@ -23,7 +23,7 @@ class Run:
     y: Array
 
 
-def shared_rate(channels: list[Channel]) -> float | None:
+def rate_of(channels: list[Channel]) -> float | None:
     rates = [(channel.name, channel.fs) for channel in channels if channel.fs]
     for name, fs in rates[1:]:
         if not math.isclose(fs, rates[0][1], rel_tol=_RATE_TOLERANCE):

@@ -10,13 +10,13 @@ from wolfid.arrays import Array
 from wolfid.atomic import PathLike
 from wolfid.errors import OptionError, SignalError
 from wolfid.files.choosing import across_files, are_one_run, resolve, within_file
-from wolfid.files.names import counted
 from wolfid.files.options import ReadOptions, Selector
 from wolfid.files.reading import read_recording
 from wolfid.files.recording import Channel, Recording
 from wolfid.files.roles import guess_roles, main_channels
-from wolfid.files.runs import Run, aligned, filled, record_spans, runs_of, shared_rate
+from wolfid.files.runs import Run, aligned, filled, rate_of, record_spans, runs_of
 from wolfid.files.table import listing
+from wolfid.wording import counted
 
 _SHORTEST_RUN = 5
 
@@ -94,7 +94,7 @@ def read_signals(
             f"Output: {first_output.name}. Choose others with --input and --output."
         )
     _check_alike(recordings, choices, is_guessed=not inputs or output is None)
-    fs = shared_rate([channel for choice in choices for channel in choice])
+    fs = rate_of([channel for choice in choices for channel in choice])
     runs = [run for choice in choices for run in runs_of(aligned(choice, notes), notes)]
     usable = [run for run in runs if np.isfinite(run.y).sum() >= _SHORTEST_RUN] or runs
     if len(usable) < len(runs):
@@ -142,7 +142,7 @@ def read_inputs(
     if not inputs and len(main_channels(recording)) > count:
         guessed = ", ".join(channel.name for channel in chosen)
         notes.append(f"Input: {guessed}. Choose another with --input.")
-    fs = shared_rate(chosen)
+    fs = rate_of(chosen)
     chosen = aligned(chosen, notes)
     measured = _measured(recording, chosen, output)
     spans = record_spans(chosen)

@@ -10,7 +10,7 @@ from wolfid.arrays import Array
 from wolfid.errors import FileError
 from wolfid.files.grid import Grid, Indices, find_grid, roundest
 from wolfid.files.limits import check_shape
-from wolfid.files.names import counted
+from wolfid.wording import counted
 
 # After a pause of so many samples nothing is known of the input, so a new record begins.
 _LONGEST_GAP = 100

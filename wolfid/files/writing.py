@@ -13,6 +13,8 @@ import numpy as np
 from wolfid.arrays import Array
 from wolfid.atomic import PathLike, replacing
 from wolfid.errors import FileError
+from wolfid.files.options import files_among
+from wolfid.wording import printable
 
 _TABLE_SUFFIXES = ("", ".csv", ".txt", ".dat")
 _ROWS_PER_BLOCK = 100_000
@@ -24,19 +26,21 @@ def spreadsheet_text(text: str) -> str:
 
     The result still needs the quoting that `csv.writer` gives it.
     """
-    line = "".join(letter if letter.isprintable() else " " for letter in text)
     # Where the list separator is a semicolon, a new cell starts after each one.
     return ";".join(
         f"'{part}" if part.lstrip(' "').startswith(("=", "+", "-", "@")) else part
-        for part in line.split(";")
+        for part in printable(text).split(";")
     )
 
 
 def refuse_overwriting(target: PathLike | None, sources: Iterable[PathLike | None]) -> None:
-    """Raise if `target` is one of the files being read, under any of its names."""
-    for source in sources:
+    """Raise if `target` is one of the files being read, under any of its names.
+
+    A source may be written FILE:CHANNEL.
+    """
+    for source in files_among(sources):
         with suppress(OSError):
-            if target is not None and source is not None and Path(target).samefile(source):
+            if target is not None and Path(target).samefile(source):
                 raise FileError(
                     f"Saving to {target} would overwrite the input {source}. Choose another name."
                 )

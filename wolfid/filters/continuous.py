@@ -12,6 +12,7 @@ from wolfid.arrays import Array, ComplexArray, one_of
 from wolfid.errors import ModelError
 from wolfid.filters import cascade, precision, sections
 from wolfid.filters.branch import Branch
+from wolfid.wording import counted
 
 # Roots this close to the origin, or this close to infinity, are there but for rounding.
 _TINY = 1e-12
@@ -146,9 +147,9 @@ def _require_hold_equivalent(roots: _Roots) -> None:
         )
     if len(roots.zeros) > len(roots.poles):
         raise ModelError(
-            f"No zero-order-hold equivalent exists: with {len(roots.zeros)} zero(s) and "
-            f"{len(roots.poles)} pole(s) the model has a pole at z = 0, which no continuous pole "
-            f"maps to. {_TRY_TUSTIN}no more zeros than poles."
+            f"No zero-order-hold equivalent exists: with {counted(len(roots.zeros), 'zero')} and "
+            f"{counted(len(roots.poles), 'pole')} the model has a pole at z = 0, which no "
+            f"continuous pole maps to. {_TRY_TUSTIN}no more zeros than poles."
         )
 
 

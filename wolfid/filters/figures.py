@@ -60,6 +60,11 @@ def engineering_figures(model: Model) -> Figures:
     )
 
 
+def fit_percent(mse: float, variance: float) -> float:
+    """Return 100 for an exact model, and 0 for one no better than the output's mean."""
+    return 100 * (1 - math.sqrt(mse / variance))
+
+
 def _dead_samples(branch: Branch) -> int:
     # Against the next coefficient, not the largest: a long smooth b starts very small.
     size = np.abs(branch.b)

@@ -14,6 +14,7 @@ from wolfid.atomic import PathLike
 from wolfid.errors import FileError, ModelError, SignalError, WolfidError
 from wolfid.filters import model_file
 from wolfid.filters.branch import Branch, finite_array
+from wolfid.wording import counted
 
 MAX_INPUTS = 256
 
@@ -124,8 +125,8 @@ class Model:
         inputs = as_columns(u, "input")
         if inputs.shape[1] != len(self.branches):
             raise SignalError(
-                f"The model takes {len(self.branches)} input(s) but was given {inputs.shape[1]}. "
-                "Pass one column per input and one row per sample."
+                f"The model takes {counted(len(self.branches), 'input')} but was given "
+                f"{inputs.shape[1]}. Pass one column per input and one row per sample."
             )
         if not np.isfinite(inputs).all():
             raise SignalError(
@@ -197,7 +198,9 @@ def _per_input(value: ArrayLike, name: str, rank: int, count: int) -> list[Any]:
     if array.ndim == rank:
         return [array.tolist()] * count
     if len(array) != count:
-        raise ModelError(f"{name} has {len(array)} entries for {count} input(s). Give one each.")
+        raise ModelError(
+            f"{name} has {len(array)} entries for {counted(count, 'input')}. Give one each."
+        )
     return list(array.tolist())
 
 

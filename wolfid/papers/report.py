@@ -1,10 +1,8 @@
-"""A reproduction as text, Markdown or JSON data."""
+"""A reproduction as text or Markdown."""
 
-import math
 import textwrap
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import asdict
 from typing import Any
 
 from wolfid.papers.reproduction import Cell, Finding, Reproduction
@@ -23,18 +21,6 @@ def as_text(reproduction: Reproduction, *, markdown: bool = False) -> str:
             elif part:
                 blocks.append(textwrap.fill(part, _WIDTH))
     return "\n\n".join([*blocks, textwrap.fill(LEGEND, _WIDTH)])
-
-
-def as_data(reproduction: Reproduction) -> dict[str, Any]:
-    """Return JSON data, in which a figure that overflowed is null."""
-
-    def finite(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        return {
-            key: None if isinstance(value, float) and not math.isfinite(value) else value
-            for key, value in pairs
-        }
-
-    return asdict(reproduction, dict_factory=finite)
 
 
 def _parts(finding: Finding, heading: str) -> Iterator[str | Table]:

@@ -15,9 +15,7 @@ from wolfid.optimizers.search import Search, spend
 from wolfid.papers import verdicts
 from wolfid.papers.catalogue import PAPERS
 from wolfid.papers.experiment import Entrant, Experiment, Problem
-from wolfid.studies.runner import Execution, Job, Outcome, run_jobs
-
-_MOST_RUNS = 10_000
+from wolfid.studies.runner import MOST_RUNS, Execution, Job, Outcome, run_jobs
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +71,7 @@ def reproduce(
     for name in only:
         one_of(name, [experiment.name for experiment in experiments], f"{paper} experiment")
     if runs is not None:
-        runs = whole_number(runs, "runs", 1, _MOST_RUNS)
+        runs = whole_number(runs, "runs", 1, MOST_RUNS)
     plans = [_Plan(each, full, runs) for each in experiments if not only or each.name in only]
     jobs = [job for plan in plans for job in plan.jobs()]
     settings = {"paper": paper, "only": sorted(set(only)), "full": full, "runs": runs}

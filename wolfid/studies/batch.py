@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,6 +12,8 @@ from typing import TYPE_CHECKING, Any
 from wolfid.atomic import write_text
 from wolfid.errors import FileError, OptionError
 from wolfid.files.formats import SUFFIXES
+from wolfid.files.options import files_among
+from wolfid.files.writing import refuse_overwriting
 from wolfid.filters import model_file
 from wolfid.filters.figures import engineering_figures
 from wolfid.studies.runner import Execution, Job, run_jobs
@@ -45,7 +46,9 @@ def identify_folder(
     folder: Path, recipe: Recipe, out: Path, execution: Execution
 ) -> list[dict[str, Any]]:
     """Write `models/` and `summary.csv` into `out`, and return the summary's rows."""
-    shared = _shared_files(recipe.channels)
+    # Channels may come from other files, such as one stimulus for all recordings.
+    shared = [Path(name).resolve() for name in files_among(recipe.channels)]
+    refuse_overwriting(out / "summary.csv", shared)
     paths = _recordings(folder, out, shared)
     settings = {
         "recordings": {path.name: _digest(path) for path in paths},
@@ -93,12 +96,6 @@ def _recordings(folder: Path, out: Path, shared: Sequence[Path]) -> list[Path]:
             f"{folder} holds no recordings. Their names must end in one of: {' '.join(SUFFIXES)}."
         )
     return paths
-
-
-def _shared_files(channels: Sequence[str]) -> list[Path]:
-    """Return the files that channels are taken from, such as one stimulus for all recordings."""
-    names = [name for text in channels for name in (text, text.rpartition(":")[0])]
-    return [Path(name).resolve() for name in names if os.path.isfile(name)]  # noqa: PTH113
 
 
 def _digest(path: Path) -> str | None:

@@ -14,13 +14,13 @@ from wolfid.optimizers.registry import settings_of
 from wolfid.studies import analysis, entrants
 from wolfid.studies.jobs import Identity
 from wolfid.studies.results import Comparison
-from wolfid.studies.runner import Execution, Job, Outcome, run_jobs
+from wolfid.studies.runner import MOST_RUNS, Execution, Job, Outcome, run_jobs
 from wolfid.studies.runs import Run, perform, read_run
 from wolfid.studies.statistics import fewest_useful_runs
 from wolfid.studies.tasks import choose_task
 from wolfid.studies.tasks.problem import Problem, Task
+from wolfid.wording import counted
 
-_MOST_RUNS = 10_000
 # A cost that undercuts the optimum by less than this share of the target is rounding.
 _ROUNDING = 1e-4
 
@@ -77,7 +77,7 @@ def run_comparison(
 ) -> Comparison:
     """Do the work of `compare`. The report shows `command` as the way to repeat it."""
     field = entrants.labelled(optimizers)
-    runs = whole_number(runs, "runs", least=1, most=_MOST_RUNS)
+    runs = whole_number(runs, "runs", least=1, most=MOST_RUNS)
     budget = task.budget if budget is None else whole_number(budget, "budget", least=1)
     target = None if target is None else positive_number(target, "target")
     seed = whole_number(seed, "seed")
@@ -179,9 +179,9 @@ def _study_warnings(all_runs: Sequence[Run], runs: int, optimizers: int) -> Iter
     failures = [run for run in all_runs if run.failure is not None]
     for label, count in Counter(run.optimizer for run in failures).items():
         first = next(run.failure for run in failures if run.optimizer == label)
-        yield f"{count} run(s) of {label} failed, and rank last. The first: {first}"
+        yield f"{counted(count, 'run')} of {label} failed. Failures rank last. The first: {first}"
     if optimizers > 1 and runs < (needed := fewest_useful_runs(optimizers)):
         yield (
-            f"{runs} run(s) are too few to show a difference among {optimizers} optimizers on one "
-            f"problem. That takes at least {needed}, and 20 are better."
+            f"With {counted(runs, 'run')} each, no difference among {optimizers} optimizers can "
+            f"show on one problem. That takes at least {needed}, and 20 are better."
         )

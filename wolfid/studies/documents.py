@@ -8,6 +8,7 @@ from wolfid.studies.analysis import BIAS_FLOOR, bias_ratios, is_unbeaten, summar
 from wolfid.studies.results import Comparison, ProblemResult, Summary
 from wolfid.studies.statistics import ALPHA
 from wolfid.studies.tables import Table, cell, csv_text, markdown_text
+from wolfid.wording import counted
 
 _MOST_PROBLEMS_IN_FULL = 6
 _WIDTH = 100
@@ -39,9 +40,6 @@ class Section:
 
 
 def headline(comparison: Comparison) -> str:
-    def counted(count: int, noun: str) -> str:
-        return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
     return (
         f"{counted(len(comparison.optimizers), 'optimizer')} on "
         f"{counted(len(comparison.problems), 'problem')}, {counted(comparison.runs_each, 'run')} "

@@ -1,12 +1,10 @@
 """What a comparison found."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
+from wolfid.studies.json_data import json_data
 from wolfid.studies.runs import Run
 from wolfid.studies.statistics import Pair
 
@@ -102,7 +100,7 @@ class Comparison:
 
     def to_dict(self) -> dict[str, Any]:
         """Return JSON data, without the runs' histories. Infinity and NaN become None."""
-        return dict(_data(self))
+        return dict(json_data(self, without=["history"]))
 
     def __str__(self) -> str:
         from wolfid.studies.documents import terminal_text
@@ -111,16 +109,3 @@ class Comparison:
 
     def __repr__(self) -> str:
         return f"<Comparison on {self.task}, {len(self.runs):,} runs: {self.verdict}>"
-
-
-def _data(value: Any) -> Any:
-    if is_dataclass(value):
-        names = [each.name for each in fields(value) if each.name != "history"]
-        return {name: _data(getattr(value, name)) for name in names}
-    if isinstance(value, Mapping):
-        return {key: _data(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return [_data(item) for item in value]
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    return value

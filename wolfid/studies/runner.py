@@ -16,8 +16,10 @@ from wolfid.studies.jobs import Identity, Job, Outcome, execute, pack, seed_for
 from wolfid.studies.pool import run_on_pool
 from wolfid.studies.store import Store
 
-__all__ = ["Execution", "Job", "Outcome", "run_jobs"]
+__all__ = ["MOST_RUNS", "Execution", "Job", "Outcome", "run_jobs"]
 
+# Of one optimizer on one problem.
+MOST_RUNS = 10_000
 _MOST_PROCESSES = 1024
 
 

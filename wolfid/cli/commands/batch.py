@@ -14,8 +14,6 @@ from wolfid.identification import DEFAULT_OPTIMIZER
 if TYPE_CHECKING:
     from wolfid.identification.result import Identification
 
-_SEARCH = "Optimizer"
-
 
 @reading.with_flags
 def command(
@@ -28,7 +26,7 @@ def command(
             help="Where the models and summary.csv go. The same command resumes after a stop.",
         ),
     ],
-    json: fitting.Json = False,
+    as_json: terminal.Json = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     poles: fitting.Poles = None,
@@ -43,8 +41,8 @@ def command(
     optimizer: settings.OptimizerOption = DEFAULT_OPTIMIZER,
     preset: settings.PresetOption = None,
     assignments: settings.SetOption = None,
-    effort: Annotated[float, Option(help="Scale the search.", rich_help_panel=_SEARCH)] = 1.0,
-    seed: Annotated[int, Option(help="Fix the results.", rich_help_panel=_SEARCH)] = 0,
+    effort: settings.Effort = 1.0,
+    seed: settings.Seed = 0,
 ) -> None:
     """Identify every recording in a folder, into one model each and a summary table.
 
@@ -65,9 +63,12 @@ def command(
         "zeros": zeros,
         "delay": fitting.delay_of(delay),
         "effort": effort,
+        "offset": offset,
+        "initial": initial,
+        "holdout": holdout,
+        "detrend": detrend,
+        "decimate": decimate,
     }
-    options |= {"offset": offset, "initial": initial, "holdout": holdout}
-    options |= {"detrend": detrend, "decimate": decimate}
     channels = {"inputs": source.inputs, "output": source.output, "range": span}
     recipe = Recipe(
         identify=partial(_identify, source, span, options | {"optimizer": chosen, "seed": seed}),
@@ -82,7 +83,7 @@ def command(
         rows = identify_folder(folder, recipe, out, execution)
 
     failed = [row for row in rows if row["model"] is None]
-    if json:
+    if as_json:
         terminal.print_json({"recordings": rows})
     else:
         _show(rows)

@@ -1,5 +1,3 @@
-import shlex
-import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -61,7 +59,7 @@ def command(
         float | None,
         Option(help="The largest error that is a success.", show_default="each problem's own"),
     ] = None,
-    as_json: Annotated[bool, Option("--json", help="Print the result as one JSON object.")] = False,
+    as_json: terminal.Json = False,
     out: Out = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -129,7 +127,7 @@ def command(
             budget=budget,
             seed=seed,
             target=target,
-            command=shlex.join(["wolfid", *sys.argv[1:]]),
+            command=terminal.command_line(),
         )
 
     if as_json:

@@ -1,18 +1,18 @@
-"""`wolfid inspect`."""
-
 from typing import Annotated, Any
 
 import typer
-from rich.cells import cell_len
 
 from wolfid.cli import reading, terminal
+from wolfid.wording import printable
 
 
 @reading.with_flags
 def command(
-    file: Annotated[str, typer.Argument(help="A recording, or - for standard input.")],
+    file: Annotated[
+        str, typer.Argument(help="A recording, or - for standard input.", metavar="FILE")
+    ],
     options: reading.ReadOptions,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: terminal.Json = False,
 ) -> None:
     """Show what is understood of a file: channels, units, rate, length, gaps, input and output.
 
@@ -24,16 +24,11 @@ def command(
     if as_json:
         terminal.print_json(summary)
         return
-    terminal.out.print(f"{_printable(summary['file'])}: {summary['format']}", style="bold")
+    terminal.out.print(f"{printable(summary['file'])}: {summary['format']}", style="bold")
     terminal.out.print(_extent(summary), end="\n\n")
     terminal.out.print(_channel_table(summary), end="\n\n")
     for line in (*_gaps(summary), *summary["notes"], _roles(summary)):
-        terminal.out.print(_printable(line))
-
-
-def _printable(text: str) -> str:
-    """Keep a file's control characters away from the terminal."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
+        terminal.out.print(printable(line))
 
 
 def _extent(summary: dict[str, Any]) -> str:
@@ -48,23 +43,22 @@ def _extent(summary: dict[str, Any]) -> str:
 
 
 def _channel_table(summary: dict[str, Any]) -> str:
-    """Lay the table out by hand, so that a narrow terminal never breaks a name or a number."""
+    from wolfid.studies.tables import Table
+
     channels = summary["channels"]
     formats = {"number": "d", "name": "", "unit": "", "role": "", "min": ".6g", "max": ".6g"}
     formats |= {"missing": ",d"}
     for key, spec in (("samples", ",d"), ("fs", ".10g")):
         if len({channel[key] for channel in channels}) > 1:
             formats[key] = spec
-    columns = []
-    for key, spec in formats.items():
-        cells = [{"number": "#", "fs": "Hz"}.get(key, key.capitalize())]
-        cells += [
-            "" if one[key] is None else _printable(format(one[key], spec)) for one in channels
-        ]
-        width = max(map(cell_len, cells))
-        padded = [(" " * (width - cell_len(cell)), cell) for cell in cells]
-        columns.append([pad + cell if spec else cell + pad for pad, cell in padded])
-    return "\n".join("  ".join(row) for row in zip(*columns, strict=True))
+    return Table(
+        header=[{"number": "#", "fs": "Hz"}.get(key, key.capitalize()) for key in formats],
+        rows=[
+            ["" if one[key] is None else format(one[key], spec) for key, spec in formats.items()]
+            for one in channels
+        ],
+        text=tuple(index for index, spec in enumerate(formats.values()) if not spec),
+    ).plain()
 
 
 def _gaps(summary: dict[str, Any]) -> list[str]:

@@ -16,9 +16,12 @@ class Kind(StrEnum):
 
 
 def command(
-    kind: Annotated[Kind, Argument(help="What to list.")],
+    kind: Annotated[Kind, Argument(help="What to list.", metavar="KIND")],
     name: Annotated[
-        str | None, Argument(help="An optimizer, to see its settings, or a suite, its problems.")
+        str | None,
+        Argument(
+            help="An optimizer to see its settings, or a suite to see its problems.", metavar="NAME"
+        ),
     ] = None,
 ) -> None:
     """List the optimizers, test functions, suites or reference plants.

@@ -10,6 +10,7 @@ from wolfid.cli import terminal
 from wolfid.cli.settings import (
     OptimizerOption,
     PresetOption,
+    Seed,
     SetOption,
     chosen_optimizer,
     parse_bounds,
@@ -19,14 +20,13 @@ from wolfid.errors import OptionError
 if TYPE_CHECKING:
     from wolfid.benchmarks.problem import Benchmark
 
-_USUAL_BUDGET = 25_000
-
 
 def command(
     function: Annotated[
         str,
         Argument(
-            help="A name from `wolfid list functions`, SUITE:NAME, or your own file.py:function."
+            help="A name from `wolfid list functions`, SUITE:NAME, or your own file.py:function.",
+            metavar="FUNCTION",
         ),
     ],
     optimizer: OptimizerOption = "gwo",
@@ -43,9 +43,9 @@ def command(
     vectorized: Annotated[
         bool, Option("--vectorized", help="Your function takes one candidate per row.")
     ] = False,
-    budget: Annotated[int, Option(help="The most evaluations to make.")] = _USUAL_BUDGET,
-    seed: Annotated[int, Option(help="Fixes the run.")] = 0,
-    as_json: Annotated[bool, Option("--json", help="Print the result as one JSON object.")] = False,
+    budget: Annotated[int, Option(help="The most evaluations to make.")] = 25_000,
+    seed: Seed = 0,
+    as_json: terminal.Json = False,
 ) -> None:
     """Minimize a test function, or one of your own.
 

@@ -5,10 +5,13 @@ from typer import Argument, Option
 
 from wolfid.cli import terminal
 from wolfid.cli.studies import Jobs, Out, Scheduler, running
+from wolfid.wording import counted
 
 
 def command(
-    paper: Annotated[str, Argument(help="luo2016, wu2014, wu2013, tang2012 or jitkongchuen.")],
+    paper: Annotated[
+        str, Argument(help="luo2016, wu2014, wu2013, tang2012 or jitkongchuen.", metavar="PAPER")
+    ],
     only: Annotated[
         list[str] | None,
         Option(metavar="EXPERIMENT", help="Run one experiment, such as iir; may be repeated."),
@@ -20,7 +23,7 @@ def command(
         int | None, Option(help="Runs per table entry.", show_default="the protocol's")
     ] = None,
     seed: Annotated[int, Option(help="Fixes every run.")] = 0,
-    as_json: Annotated[bool, Option("--json", help="Print the result as one JSON object.")] = False,
+    as_json: terminal.Json = False,
     out: Out = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -34,11 +37,12 @@ def command(
     from wolfid.atomic import write_text
     from wolfid.papers import report
     from wolfid.papers.reproduction import reproduce
+    from wolfid.studies.json_data import json_data
 
     with running(out, jobs, scheduler) as execution:
         result = reproduce(paper, execution, only=only or (), full=full, runs=runs, seed=seed)
     if as_json:
-        terminal.print_json(report.as_data(result))
+        terminal.print_json(json_data(result))
     else:
         terminal.out.print(report.as_text(result))
     if not full and any(finding.cuts for finding in result.findings):
@@ -48,5 +52,5 @@ def command(
         terminal.note(f"Saved {out / 'reproduction.md'}.")
     failures = [text for each in result.findings for cell in each.cells for text in cell.failures]
     if failures:
-        terminal.warn(f"{len(failures)} runs failed and are left out. The first: {failures[0]}")
+        terminal.warn(f"Left out {counted(len(failures), 'failed run')}. The first: {failures[0]}")
         raise typer.Exit(1)

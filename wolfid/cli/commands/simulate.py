@@ -34,9 +34,7 @@ def command(
     from wolfid.filters.plants import load_plant
     from wolfid.filters.rates import shared_rate
 
-    # An input may be another file, as FILE or as FILE:CHANNEL.
-    others = [path for name in source.inputs for path in (name, name.rpartition(":")[0])]
-    refuse_overwriting(save, [model, file, *others])
+    refuse_overwriting(save, [model, file, *source.inputs])
     plant = load_plant(model)
     input_names, output_name = channel_names(plant)
     found = source.input_signals(
@@ -61,8 +59,10 @@ def command(
 def _note_fit(name: str, measured: "Array", simulated: "Array") -> None:
     import numpy as np
 
+    from wolfid.filters.figures import fit_percent
+
     present = np.isfinite(measured)
     y = measured[present]
-    if len(y) and np.ptp(y) > 0:
-        fit = 100 * (1 - np.linalg.norm(y - simulated[present]) / np.linalg.norm(y - y.mean()))
+    if len(y) and np.ptp(y) > 0 and (variance := float(np.var(y))) > 0:
+        fit = fit_percent(float(np.mean((y - simulated[present]) ** 2)), variance)
         terminal.note(f"Fit to {name}: {fit:.2f} % over {len(y):,} samples, starting at rest.")

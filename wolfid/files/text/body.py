@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 
 from wolfid.errors import FileError
 from wolfid.files.limits import check_shape
-from wolfid.files.names import counted
 from wolfid.files.text.cells import MISSING, VALUE_KINDS, Kind, kind_of
 from wolfid.files.text.headings import Headings
 from wolfid.files.text.layout import Field, Layout, Row, settle_spellings
 from wolfid.files.text.stamps import parse_stamp
+from wolfid.wording import counted
 
 _STARTS_A_NUMBER = re.compile(r"[+-]?[.,]?\d").match
 _SUMMARY = re.compile(

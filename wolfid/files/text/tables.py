@@ -8,7 +8,6 @@ from typing import IO
 import numpy as np
 
 from wolfid.errors import FileError
-from wolfid.files.names import counted
 from wolfid.files.options import ReadOptions, is_declined
 from wolfid.files.rates import rate_in_text
 from wolfid.files.table import Column, Table
@@ -21,6 +20,7 @@ from wolfid.files.text.headings import find_headings
 from wolfid.files.text.layout import Row, find_layout
 from wolfid.files.text.stamps import elapsed
 from wolfid.files.units import seconds_per, split_heading
+from wolfid.wording import counted
 
 # The layout is judged from the lines up to so many in a row that start with numbers, or where
 # none do, from the first rows or bytes.

@@ -17,6 +17,7 @@ from wolfid.studies.fingerprint import fingerprint
 from wolfid.studies.jobs import seed_for
 from wolfid.studies.tasks.problem import UNSHIFTED, Objective, Problem, Task
 from wolfid.user_code import UserCode
+from wolfid.wording import counted
 
 _OWN_TARGET = 1e-6
 
@@ -96,7 +97,7 @@ def own_function(
     box = np.column_stack(checked_box(bounds))
     problem = OwnFunction(
         name=name,
-        about=f"A function of {len(box)} variable(s)."
+        about=f"A function of {counted(len(box), 'variable')}."
         + (" No optimum was given, so the best run stands in for it." if optimum is None else ""),
         bounds=box,
         function=function,

@@ -1,6 +1,5 @@
 """IIR identification on raw coefficients, as the literature poses it."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -11,9 +10,11 @@ from scipy.signal import lfilter
 
 from wolfid.arrays import Array
 from wolfid.filters import plants
+from wolfid.filters.figures import fit_percent
 from wolfid.filters.kernels import pack_mse
 from wolfid.studies.jobs import seed_for
 from wolfid.studies.tasks.problem import Objective, Problem, Task
+from wolfid.wording import counted
 
 HALF_WIDTH = 2.0
 _SAMPLES = 200
@@ -68,9 +69,8 @@ class Identification(Problem):
 
     def describe(self, point: Array) -> dict[str, Any]:
         b, a = self._split(point)
-        misfit = math.sqrt(self._costs(point[None])[0]) / float(np.std(self.y))
         return {
-            "fit (%)": 100 * (1 - misfit),
+            "fit (%)": fit_percent(self._costs(point[None])[0], float(np.var(self.y))),
             "stable": bool(np.all(np.abs(np.roots(a)) < 1)),
             "b": (self.gain * b).tolist(),
             "a": a.tolist(),
@@ -142,8 +142,9 @@ def _problems_of(name: str, seed: int) -> Iterator[Identification]:
             yield Identification(
                 name=f"{name}/{order}/{noise}",
                 about=(
-                    f"Mean squared error of a model with {poles} pole(s) and {zeros} zero(s), "
-                    f"each coefficient within ±{HALF_WIDTH:g}, on {_SAMPLES} simulated samples "
+                    f"Mean squared error of a model with {counted(poles, 'pole')} and "
+                    f"{counted(zeros, 'zero')}, each coefficient within ±{HALF_WIDTH:g}, "
+                    f"on {_SAMPLES} simulated samples "
                     + ("without noise." if y is clean else f"with noise {_NOISE_DB} dB down.")
                 ),
                 bounds=box(HALF_WIDTH, zeros + 1 + poles),

@@ -11,6 +11,7 @@ from wolfid.files.signals import Signals
 from wolfid.studies.store import array_digest
 from wolfid.studies.tasks.iir import HALF_WIDTH, Identification, box
 from wolfid.studies.tasks.problem import Task
+from wolfid.wording import counted
 
 
 def own_recording(
@@ -36,7 +37,10 @@ def own_recording(
     u_size, y_size = float(np.std(u) or np.abs(delayed).max()), float(np.std(y))
     start = np.append(model.b * u_size / y_size, model.a[1:])
     half_width = max(HALF_WIDTH, math.ceil(1.25 * np.abs(start).max()))
-    shape = "{poles} pole(s), {zeros} zero(s) and a delay of {delay}".format(**structure)
+    shape = (
+        f"{counted(structure['poles'], 'pole')}, {counted(structure['zeros'], 'zero')} "
+        f"and a delay of {model.delay}"
+    )
     problem = Identification(
         name=name,
         about=(
