@@ -90,6 +90,10 @@ def test_a_batch_resumes_but_refuses_changes(batch, monkeypatch):
         (["--poles", -1], "poles must be"),
         (["--holdout", 2], "holdout"),
         (["--range", "7"], "--range"),
+        (["--decimate", 0], "decimate must be"),
+        (["--fs", -1], "sample rate must be"),
+        (["--delimiter", "coma"], "Unknown delimiter"),
+        (["--encoding", "utf-9"], "Unknown encoding"),
     ],
 )
 def test_mistakes_stop_the_batch_before_it_starts(batch, words, message):
@@ -97,3 +101,12 @@ def test_mistakes_stop_the_batch_before_it_starts(batch, words, message):
     assert result.exit_code == 1
     assert message in result.stderr
     assert not Path("out").exists()
+
+
+def test_the_summary_never_replaces_a_shared_input(batch):
+    write("a.csv", y=response(0.5))
+    Path("out").mkdir()
+    Path("out/summary.csv").write_text("u\n1\n")
+
+    assert "would overwrite" in batch("--input", "out/summary.csv:u").stderr
+    assert Path("out/summary.csv").read_text() == "u\n1\n"

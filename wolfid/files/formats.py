@@ -17,6 +17,7 @@ from wolfid.errors import FileError, OptionError, WolfidError
 from wolfid.files.limits import check_bytes
 from wolfid.files.options import ReadOptions
 from wolfid.files.table import Table
+from wolfid.files.text.decoding import checked_encoding
 from wolfid.files.text.dialect import checked_delimiter
 from wolfid.files.text.tables import read_text
 from wolfid.files.units import seconds_per
@@ -76,6 +77,7 @@ def checked(options: ReadOptions) -> ReadOptions:
         )
     if options.date_order is not None:
         one_of(options.date_order, ("dmy", "mdy"), "date order")
+    checked_encoding(options.encoding)
     marks = {"point": ".", "comma": ",", ".": ".", ",": ","}
     fs, skip, decimal, delimiter = (
         options.fs,

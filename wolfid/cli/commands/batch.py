@@ -48,6 +48,8 @@ def command(
 
     Example: wolfid batch recordings/ --out results/
     """
+    from wolfid.arrays import whole_number
+    from wolfid.files.formats import checked
     from wolfid.identification.judging.holdout import checked_fraction
     from wolfid.identification.options import SearchOptions
     from wolfid.studies import entrants
@@ -57,6 +59,8 @@ def command(
     # Mistakes in the options should stop the batch, not fail once per file.
     SearchOptions.checked(poles, zeros, delay, len(delay or [0]), chosen, seed, effort)
     checked_fraction(holdout)
+    checked(source.options)
+    whole_number(decimate, "decimate", least=1)
     fitting.span_of(span, fs=1)
     options: dict[str, Any] = {
         "poles": poles,

@@ -36,7 +36,9 @@ def open_text(
     first = _read_chunk(stream, BLOCK // 4)
     mark, marked = next((pair for pair in _MARKS if first.startswith(pair[0])), (b"", None))
     first = first[len(mark) :]
-    encoding = marked or _checked(encoding) or _wide_encoding(first) or _narrow(first, notes)
+    encoding = (
+        marked or checked_encoding(encoding) or _wide_encoding(first) or _narrow(first, notes)
+    )
     chunks: Iterator[bytes] = chain([first], iter(lambda: _read_chunk(stream, BLOCK), b""))
     if encoding.startswith(("utf-16", "utf-32")):
         texts = codecs.iterdecode(chunks, encoding, errors="replace")
@@ -92,7 +94,7 @@ def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
         yield rest
 
 
-def _checked(encoding: str | None) -> str | None:
+def checked_encoding(encoding: str | None) -> str | None:
     if encoding is None:
         return None
     try:
