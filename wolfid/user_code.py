@@ -39,6 +39,14 @@ class UserCode:
         code.load()
         return code
 
+    @classmethod
+    def parse_function(cls, spec: str) -> Self:
+        """Load `file.py:name` as a function to minimize."""
+        code = cls.parse(spec)
+        if not callable(code.load()):
+            raise OptionError(f"{code} is not a function. Name one that takes a point.")
+        return code
+
     @cached_property
     def digest(self) -> str:
         return hashlib.sha256(self.source).hexdigest()[:16]

@@ -124,7 +124,7 @@ def test_a_users_optimizer_takes_settings(cli, mine, name):
         ("bad.py:f --bounds 0:1", "SyntaxError"),
         ("mine.py:los --bounds 0:1", "It defines: loss, losses"),
         ("mine.py:broken --bounds 0:1", "ZeroDivisionError at line 12"),
-        ("mine.py:number --bounds 0:1", "not callable"),
+        ("mine.py:number --bounds 0:1", "mine.py:number is not a function"),
         ("sphere --optimizer mine.py:number", "is not an optimizer"),
         ("sphere --optimizer mine.py:Sampler --set size=2", "unexpected keyword argument 'size'"),
     ],

@@ -252,6 +252,9 @@ def test_the_dryer_is_fitted_on_raw_coefficients(recordings):
     [
         ("--task pid --fs 10", "reads no recording"),
         ("--task pid --poles 2", "poles does not apply"),
+        ("--task resonator", "--task iir --problems resonator"),
+        ("--task broken.py:f", "--bounds LOW:HIGH"),
+        ("--task broken.py:f --dimension 2", "Add --bounds"),
         ("--set nothing=1", "No optimizer here"),
         ("--set gwoo.pack_size=1", "Did you mean 'gwo'"),
         ("--task pid --out broken.py", "Cannot use broken.py"),
@@ -263,3 +266,15 @@ def test_the_command_explains_what_went_wrong(command, words, message):
     result = command(words)
     assert result.exit_code == 1
     assert message in result.stderr
+
+
+def test_results_never_replace_the_recording(command, cli):
+    cli("generate", "resonator", "--length", 100, "--save", "runs.csv")
+    recording = Path("runs.csv").read_text()
+    Path("other.csv").write_text(recording)
+
+    assert "would overwrite" in command("--task runs.csv --out .").stderr
+    assert "would overwrite" in command("--task other.csv --input runs.csv:u --out .").stderr
+    with pytest.raises(WolfidError, match="would overwrite"):
+        small(Path("runs.csv"), out=".")
+    assert Path("runs.csv").read_text() == recording

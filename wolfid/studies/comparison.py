@@ -1,5 +1,6 @@
 """`wolfid.compare`: optimizers on equal problems and budgets, tested for differences."""
 
+import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
@@ -13,6 +14,7 @@ from wolfid.errors import StudyError
 from wolfid.optimizers.registry import settings_of
 from wolfid.studies import analysis, entrants
 from wolfid.studies.jobs import Identity
+from wolfid.studies.report import protect_sources, write_results
 from wolfid.studies.results import Comparison
 from wolfid.studies.runner import MOST_RUNS, Execution, Job, Outcome, run_jobs
 from wolfid.studies.runs import Run, perform, read_run
@@ -58,6 +60,7 @@ def compare(
     default), and `scheduler` is the address of a Dask cluster. Neither changes the results.
     """
     execution = Execution(folder=out, jobs=jobs, scheduler=scheduler)
+    protect_sources(out, [task] if isinstance(task, str | os.PathLike) else [])
     chosen = choose_task(task, seed, problems, task_options)
     return run_comparison(
         chosen, optimizers, execution, runs=runs, budget=budget, seed=seed, target=target
@@ -141,8 +144,6 @@ def run_comparison(
         warnings=(*_study_warnings(all_runs, runs, len(field)), *warnings),
     )
     if execution.folder is not None:
-        from wolfid.studies.report import write_results
-
         write_results(execution.folder, comparison, task, command, execution)
     return comparison
 

@@ -1,7 +1,7 @@
 """The files that a finished comparison leaves in its folder."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,6 +11,7 @@ import numpy as np
 
 from wolfid.atomic import PathLike, write_text
 from wolfid.drawing.pages import embedded, render_page
+from wolfid.files.writing import refuse_overwriting
 from wolfid.studies import documents
 from wolfid.studies.analysis import ranked, summary_of
 from wolfid.studies.results import Comparison, ProblemResult
@@ -18,7 +19,7 @@ from wolfid.studies.runner import Execution, Job, run_jobs
 from wolfid.studies.runs import Run
 from wolfid.studies.tasks.problem import Problem, Task
 
-FILES = ("runs.csv", "summary.md", "summary.tex", "report.html")
+_FILES = ("runs.csv", "summary.md", "summary.tex", "report.html")
 # With fewer, starting workers takes longer than drawing.
 _FEWEST_FIGURES_TO_SHARE = 12
 
@@ -33,6 +34,13 @@ class _Panel:
     arguments: tuple[Any, ...]
 
 
+def protect_sources(folder: PathLike | None, sources: Sequence[PathLike | None]) -> None:
+    """Refuse a folder in which a result would replace a recording, such as one called runs.csv."""
+    if folder is not None:
+        for name in _FILES:
+            refuse_overwriting(Path(folder) / name, sources)
+
+
 def write_results(
     folder: PathLike, comparison: Comparison, task: Task, command: str | None, execution: Execution
 ) -> None:
@@ -42,7 +50,7 @@ def write_results(
         documents.latex_document,
         partial(_page, task=task, command=command, execution=execution),
     ]
-    for name, writer in zip(FILES, writers, strict=True):
+    for name, writer in zip(_FILES, writers, strict=True):
         write_text(Path(folder) / name, writer(comparison))
 
 

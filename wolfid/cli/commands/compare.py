@@ -98,10 +98,14 @@ def command(
     Example: wolfid compare --task pid --optimizers gwo,wpa,de,random --out results/
     """
     from wolfid.studies.comparison import run_comparison
+    from wolfid.studies.report import protect_sources
     from wolfid.studies.tasks import choose_task, is_recording
 
     if source != reading.Source() and not is_recording(task):
         raise OptionError(f"The task {task} reads no recording. Leave out the flags for reading.")
+    if dimension is not None and not bounds:
+        raise OptionError("--dimension repeats a range. Add --bounds LOW:HIGH, or leave it out.")
+    protect_sources(out, [task, *source.inputs, source.output])
     options = {
         "bias": bias or None,
         "shift": False if no_shift else None,
@@ -110,7 +114,7 @@ def command(
         "delay": delay,
         "criterion": criterion,
         "limit": limit,
-        "bounds": parse_bounds(bounds or [], dimension) if bounds or dimension else None,
+        "bounds": parse_bounds(bounds, dimension) if bounds else None,
         "vectorized": vectorized or None,
         "optimum": optimum,
     }

@@ -71,7 +71,7 @@ def command(
                 raise OptionError(f"{function} needs a box. Add --bounds LOW:HIGH per coordinate.")
             if shift is not None:
                 raise OptionError("Only a named function can be shifted. Leave out --shift.")
-            objective = UserCode.parse(function)
+            objective = UserCode.parse_function(function)
         else:
             problem, box = _benchmark(function, box, dimension, shift)
             noise = np.random.default_rng(whole_number(seed, "seed")).spawn(1)[0]

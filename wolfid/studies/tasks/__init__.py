@@ -14,6 +14,7 @@ from wolfid.arrays import one_of, whole_number
 from wolfid.benchmarks.suites import SUITES
 from wolfid.errors import OptionError
 from wolfid.files.signals import Signals, read_signals
+from wolfid.filters import plants
 from wolfid.filters.model import Model, load
 from wolfid.studies.tasks.problem import UNSHIFTED, Task
 from wolfid.user_code import UserCode, names_user_code
@@ -67,11 +68,13 @@ def _builder(task: Any, seed: int, read: Reader) -> Callable[..., Task]:
         )
     name = os.fspath(task)
     if names_user_code(name):
-        return partial(_module("functions").own_function, UserCode.parse(name))
+        return partial(_module("functions").own_function, UserCode.parse_function(name))
     if is_recording(name):
         return partial(_module("recording").own_recording, read([name]), Path(name).stem)
     if name.lower().endswith(".json"):
         return partial(_module("pid").own_plant, load(name), Path(name).stem)
+    if name in plants.names():
+        raise OptionError(f"{name} is a plant, not a task. Use --task iir --problems {name}.")
     if one_of(name, [*BUILT_IN, *SUITES], "task") in SUITES:
         return partial(_module("functions").benchmark_suite, name, seed)
     return partial(_module(name).task, seed)

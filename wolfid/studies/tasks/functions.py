@@ -86,12 +86,13 @@ def own_function(
 ) -> Task:
     if isinstance(function, UserCode):
         name, digest = function.name, function.digest
-        if not callable(function.load()):
-            raise OptionError(f"{function} is not a function. Name one that takes a point.")
     else:
         name, digest = getattr(function, "__name__", "function").strip("<>"), fingerprint(function)
     if bounds is None:
-        raise OptionError(f"{name} needs bounds: one (low, high) pair per coordinate.")
+        raise OptionError(
+            f"{name} needs bounds. Give one range per coordinate: --bounds LOW:HIGH on the "
+            "command line, or (low, high) pairs in Python."
+        )
     if optimum is not None and not (isinstance(optimum, Real) and math.isfinite(optimum)):
         raise OptionError(f"optimum must be a finite number, not {optimum!r}.")
     box = np.column_stack(checked_box(bounds))
