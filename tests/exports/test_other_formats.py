@@ -99,3 +99,12 @@ def test_value_beyond_a_float_is_refused(cli, tmp_path):
 
     assert "Add --double" in cli("export", tmp_path / "huge.json", "--to", "c").stderr
     assert "1e+60" in cli("export", tmp_path / "huge.json", "--to", "c", "--double").stdout
+
+
+def test_a_name_that_the_format_cannot_use_is_pointed_out(cli):
+    assert "no effect" in cli("export", "resonator", "--to", "python", "--name", "x").stderr
+    assert "no effect" not in cli("export", "resonator", "--to", "c", "--name", "x").stderr
+
+
+def test_an_unknown_suffix_lists_the_known_ones(cli, tmp_path):
+    assert ".h .py .mat .csv" in cli("export", "resonator", "--save", tmp_path / "a.c").stderr

@@ -14,16 +14,16 @@ from wolfid.exports.tables import mat_file, sections_csv
 from wolfid.filters.model import Model
 
 # Formats in C take a name and a precision. The others always hold doubles under fixed names.
-_IN_C = {"c": c_header, "cmsis": cmsis}
+IN_C = {"c": c_header, "cmsis": cmsis}
 _OTHERS = {"python": python_script, "mat": mat_file, "csv": sections_csv}
 _BY_SUFFIX = {".h": "c", ".py": "python", ".mat": "mat", ".csv": "csv"}
 
-FORMATS = (*_IN_C, *_OTHERS)
+FORMATS = (*IN_C, *_OTHERS)
 
 
 def export(model: Model, to: str, *, name: str = "filter", double: bool = False) -> Export:
-    if one_of(to, FORMATS, "format") in _IN_C:
-        return _IN_C[to](model, checked_identifier(name), double)
+    if one_of(to, FORMATS, "format") in IN_C:
+        return IN_C[to](model, checked_identifier(name), double)
     return _OTHERS[to](model)
 
 
@@ -31,7 +31,10 @@ def format_of(path: PathLike | None) -> str:
     """Return the format that a file's suffix implies."""
     suffix = Path(path or "").suffix.lower()
     if suffix not in _BY_SUFFIX:
-        raise OptionError(f"Name the format with --to. Choose from: {', '.join(FORMATS)}.")
+        raise OptionError(
+            f"Name the format with --to: {', '.join(FORMATS)}. "
+            f"Or give --save a file that ends in one of: {' '.join(_BY_SUFFIX)}."
+        )
     return _BY_SUFFIX[suffix]
 
 

@@ -37,9 +37,10 @@ def command(
     from wolfid.filters.plants import load_plant
 
     refuse_overwriting(save, [model])
+    to = formats.format_of(save) if to is None else to.lower()
     exported = formats.export(
         load_plant(model),
-        formats.format_of(save) if to is None else to.lower(),
+        to,
         name=identifier_from(Path(model).stem) if name is None else name,
         double=double,
     )
@@ -50,5 +51,7 @@ def command(
         terminal.out.file.write(exported.content)
     else:
         raise OptionError("A MAT file is binary. Name it with --save, such as --save model.mat.")
+    if name is not None and to not in formats.IN_C:
+        terminal.warn(f"--name has no effect on the {to} format, whose names are fixed.")
     for warning in exported.warnings:
         terminal.warn(warning)
