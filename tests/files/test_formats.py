@@ -68,6 +68,33 @@ def unsplit_xlsx(path):
     book.save(path)
 
 
+def ods(path):
+    def cell(value):
+        if isinstance(value, str):
+            content = f'office:value-type="string"><text:p>{value}</text:p>'
+        else:
+            content = f'office:value-type="float" office:value="{value}">'
+        return f"<table:table-cell {content}</table:table-cell>"
+
+    rows = "".join(
+        f"<table:table-row>{''.join(map(cell, row))}</table:table-row>"
+        for row in [("Time (s)", "u", "y"), *zip(T, U, Y, strict=True)]
+    )
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text", "manifest")
+    )
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", f"<manifest:manifest {spaces}/>")
+        archive.writestr(
+            "content.xml",
+            f"<office:document-content {spaces}><office:body><office:spreadsheet>"
+            f'<table:table table:name="Data">{rows}</table:table>'
+            "</office:spreadsheet></office:body></office:document-content>",
+        )
+
+
 def simulink(path):
     signals = np.array([(U[:, None], "in"), (Y[:, None], "out")], [("values", "O"), ("label", "O")])
     savemat(path, {"out": {"time": T, "signals": signals, "blockName": "Scope"}})
@@ -91,6 +118,9 @@ WRITERS = {
     "int16.wav": lambda path: wavfile.write(path, 200, (BOTH * 32768).astype(np.int16)),
     "float.wav": lambda path: wavfile.write(path, 200, BOTH.astype(np.float32)),
     "a.flac": lambda path: soundfile.write(path, BOTH, 200),
+    "a.aiff": lambda path: soundfile.write(path, BOTH, 200),
+    "float.aiff": lambda path: soundfile.write(path, BOTH, 200, "FLOAT"),
+    "a.w64": lambda path: soundfile.write(path, BOTH, 200),
     "vectors.mat": lambda path: savemat(path, {"y": Y, "u": U[:, None], "Fs": 200, "note": "x"}),
     "v4.mat": lambda path: savemat(path, {"u": U, "y": Y, "t": T}, format="4"),
     "struct.mat": lambda path: savemat(path, {"z": {"OutputData": Y, "InputData": U, "Ts": 0.005}}),
@@ -103,6 +133,7 @@ WRITERS = {
     "a.npz": lambda path: np.savez_compressed(path, u=U, y=Y, dt=np.float32(0.005), b=[1, 2]),
     "dated.npz": lambda path: np.savez(path, u=U, y=Y, when=STAMPS.to_numpy(), extra={"a": 1}),
     "a.xlsx": xlsx,
+    "a.ods": ods,
     "unsplit.xlsx": unsplit_xlsx,
     "dated.xlsx": lambda path: xlsx(path, STAMPS.to_pydatetime(), "When"),
     "clock.xlsx": lambda path: xlsx(path, STAMPS.time, "When"),

@@ -41,6 +41,17 @@ def test_reduced_mse_is_what_local_searches_reach(name):
     assert best == pytest.approx(reduced.mse, rel=2e-3)
 
 
+def test_the_reduced_third_order_lowpass_has_a_local_minimum():
+    impulse = signal.unit_impulse(600)
+    target = plants.load_plant("third-order-lowpass").simulate(impulse)
+
+    def error(x):
+        return signal.lfilter(x[:2], [1, *x[2:]], impulse) - target
+
+    found = optimize.least_squares(error, [-0.4, -0.1, -0.2, -0.5], method="lm")
+    assert 2 * found.cost == pytest.approx(0.17141, abs=1e-5)
+
+
 @pytest.mark.parametrize("kind", ["gaussian", "uniform", "prbs"])
 def test_random_inputs_are_white_with_unit_variance(kind):
     u = excitation(kind, 20_000, np.random.default_rng(0))

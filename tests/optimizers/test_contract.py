@@ -69,7 +69,8 @@ def test_a_seed_fixes_the_run_and_leaves_the_global_stream_alone(trace, name):
 
 
 @every_optimizer
-@pytest.mark.parametrize("bad", [np.nan, np.inf, 1e308])
+@pytest.mark.parametrize("bad", [np.nan, np.inf, 1e200, 1e308])
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_nan_is_never_the_answer(name, bad):
     found = wolfid.minimize(
         lambda x: bad if x[0] > -0.5 else bowl(x) - 9, [(-1, 1)] * 2, optimizer=name, budget=400

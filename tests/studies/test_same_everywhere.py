@@ -6,7 +6,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 
 import pytest
 
@@ -89,32 +89,42 @@ def test_killed_and_resumed(study, cli, tmp_path):
     assert without_times(tmp_path / "killed") == expected
 
 
-def test_a_cluster_that_loses_a_worker(study, tmp_path, monkeypatch):
+@pytest.fixture
+def dask_cluster(tmp_path, monkeypatch):
+    """Start a scheduler and two workers on loopback. Yield its address and their processes."""
     pytest.importorskip("distributed")
-    words, expected = study
-    hold(tmp_path)
     monkeypatch.setenv("DASK_TEMPORARY_DIRECTORY", str(tmp_path))
     # Dask serves a status page even without its dashboard, so that too is kept on loopback.
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     card = tmp_path / "scheduler.json"
-    with ExitStack() as stack:
-
-        def start(*command):
-            return stack.enter_context(started(*command))
-
-        start("distributed.cli.dask_scheduler", *local, "--port", 0, "--scheduler-file", card)
+    with started("distributed.cli.dask_scheduler", *local, "--port", 0, "--scheduler-file", card):
         wait_for(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
         address = json.loads(card.read_text())["address"]
         joining = ["distributed.cli.dask_worker", address, *local, "--nthreads", 1, "--no-nanny"]
-        workers = {f"held-{each.pid}": each for each in (start(*joining), start(*joining))}
-        client = start("wolfid", *words, "--scheduler", address, "--out", tmp_path / "dask")
+        with started(*joining) as first, started(*joining) as second:
+            yield address, (first, second)
+
+
+def test_a_cluster_that_loses_a_worker(study, dask_cluster, tmp_path):
+    words, expected = study
+    address, workers = dask_cluster
+    hold(tmp_path)
+    with started("wolfid", *words, "--scheduler", address, "--out", tmp_path / "dask") as client:
         wait_for(lambda: any(tmp_path.glob("held-*")))
-        in_mid_run = workers[next(tmp_path.glob("held-*")).name]
+        in_mid_run = next(each for each in workers if (tmp_path / f"held-{each.pid}").exists())
         in_mid_run.kill()
         in_mid_run.wait()
         (tmp_path / "hold").unlink()
         assert client.wait(timeout=300) == 0
     assert without_times(tmp_path / "dask") == expected
+
+
+def test_a_paper_reproduces_alike_on_a_cluster(dask_cluster, cli):
+    words = ["reproduce", "luo2016", "--only", "iir", "--runs", 1, "--json"]
+    here, there = cli(*words, "--jobs", 1), cli(*words, "--scheduler", dask_cluster[0])
+
+    assert (here.exit_code, there.exit_code) == (0, 0)
+    assert json.loads(there.stdout) == json.loads(here.stdout)
 
 
 @pytest.mark.parametrize("scheme", ["tcp", "mistyped"])
