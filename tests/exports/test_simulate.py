@@ -145,3 +145,13 @@ def test_long_tables_read_back_exactly():
     text = "".join(table_text(["a", "b"], rows))
 
     assert_array_equal(np.loadtxt(io.StringIO(text), delimiter=",", skiprows=1), rows)
+
+
+def test_control_characters_in_a_name_never_reach_the_terminal(cli):
+    table = "u\x1b[2J,y\n" + "1,2\n3,1\n0,5\n" * 9
+    noted = cli("simulate", "resonator", "-", stdin=table).stderr
+    refused = cli("simulate", "resonator", "no\x1b[2J.csv").stderr
+
+    for message in (noted, refused):
+        assert "[2J" in message
+        assert "\x1b" not in message

@@ -45,7 +45,7 @@ def _reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
         try:
             command(**arguments)
         except WolfidError as error:
-            terminal.err.print(f"Error: {error}", style="red")
+            terminal.error(str(error))
             raise typer.Exit(1) from error
 
     return run

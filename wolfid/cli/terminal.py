@@ -11,6 +11,8 @@ from typing import Annotated
 from rich.console import Console
 from typer import Option
 
+from wolfid.wording import printable
+
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of text.")]
 
 # Markup is off, so that brackets in users' names stay text.
@@ -20,16 +22,25 @@ err = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr
 
 def note(message: str) -> None:
     """Tell the user something that is not part of the result."""
-    err.print(message, style="dim")
+    err.print(_inert(message), style="dim")
 
 
 def warn(message: str) -> None:
-    err.print(f"Warning: {message}", style="yellow")
+    err.print(f"Warning: {_inert(message)}", style="yellow")
+
+
+def error(message: str) -> None:
+    err.print(f"Error: {_inert(message)}", style="red")
+
+
+def _inert(message: str) -> str:
+    """Keep control characters, which names in a file may hold, away from the terminal."""
+    return "\n".join(map(printable, message.split("\n")))
 
 
 def paragraph(text: str, style: str) -> None:
     """Print prose as part of the result, wrapped between words only in a terminal."""
-    out.print(text, style=style, soft_wrap=not out.is_terminal)
+    out.print(_inert(text), style=style, soft_wrap=not out.is_terminal)
 
 
 def print_json(content: object) -> None:
