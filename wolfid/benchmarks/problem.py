@@ -12,7 +12,7 @@ from wolfid.benchmarks.functions import FUNCTIONS, Function
 from wolfid.errors import OptionError
 
 _USUAL_DIMENSION = 30
-_LARGEST_DIMENSION = 10_000
+LARGEST_DIMENSION = 10_000
 _SHIFT_MARGIN = 0.1
 
 
@@ -59,7 +59,7 @@ class Benchmark:
     def resized(self, dimension: int) -> "Benchmark":
         """Return the problem in another dimension."""
         function = FUNCTIONS[self.function]
-        size = whole_number(dimension, "dimension", function.least_dimension, _LARGEST_DIMENSION)
+        size = whole_number(dimension, "dimension", function.least_dimension, LARGEST_DIMENSION)
         if function.only_dimension not in (None, size):
             raise OptionError(
                 f"{self.function} has {function.only_dimension} dimensions, not {size}. "

@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from wolfid.optimizers import Optimizer
 
 _PANEL = "Optimizer"
-_LARGEST_DIMENSION = 10_000
 
 OptimizerOption = Annotated[
     str,
@@ -66,6 +65,7 @@ def parse_settings(assignments: Sequence[str] | None) -> dict[str, object]:
 def parse_bounds(ranges: Sequence[str], dimension: int | None = None) -> list[list[float]]:
     """Turn `LOW:HIGH` words into pairs. Commas separate several; one is repeated to `dimension`."""
     from wolfid.arrays import whole_number
+    from wolfid.benchmarks.problem import LARGEST_DIMENSION
 
     pairs = []
     for text in ranges:
@@ -80,7 +80,7 @@ def parse_bounds(ranges: Sequence[str], dimension: int | None = None) -> list[li
             pairs.append([low, high])
     if dimension is None:
         return pairs
-    if len(pairs) not in (1, whole_number(dimension, "dimension", 1, _LARGEST_DIMENSION)):
+    if len(pairs) not in (1, whole_number(dimension, "dimension", 1, LARGEST_DIMENSION)):
         raise OptionError(
             f"--bounds gives {len(pairs)} ranges but --dimension is {dimension}. "
             "Give one range for all coordinates, or one for each."

@@ -17,7 +17,7 @@ def command(
         Option(metavar="EXPERIMENT", help="Run one experiment, such as iir; may be repeated."),
     ] = None,
     full: Annotated[
-        bool, Option("--full", help="Follow the paper's whole protocol. It can take many hours.")
+        bool, Option("--full", help="Follow the paper's whole protocol. It can take days.")
     ] = False,
     runs: Annotated[
         int | None, Option(help="Runs per table entry.", show_default="the protocol's")
