@@ -2,6 +2,7 @@
 
 import argparse
 
+import export_accuracy
 import hard_cases
 import identification_speed as speed
 import optimizer_speed
@@ -26,6 +27,7 @@ PARTS = {
     "recovery": simulated_plants.measure_recovery,
     "choice": simulated_plants.measure_choice,
     "coverage": simulated_plants.measure_coverage,
+    "exports": export_accuracy.main,
     "ablation": hard_cases.measure_ablation,
 }
 

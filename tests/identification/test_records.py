@@ -132,6 +132,28 @@ def test_a_constant_input_is_a_step_from_zero(rng, warned, structure, length):
     assert result.held_out is None
 
 
+def test_a_measured_constant_input_is_a_step_too(rng, warned):
+    y = 20 + signal.lfilter([0] * 6 + [0.12], [1, -0.97], np.full(270, 50.0))
+    result = wolfid.identify(50 + 0.1 * rng.normal(size=270), y + rng.normal(size=270))
+
+    assert result.model.dc_gain == pytest.approx(4, rel=0.01)
+    assert warned(result, "step from 0")
+
+
+@pytest.mark.parametrize("level", [0, 1000])
+def test_a_start_that_only_looks_cold_does_not_spoil_the_choice(rng, level):
+    u = np.repeat([1, 1, 1, 1, *rng.choice([-1, 1], 96)], 10)
+    y = signal.lfilter([0] * 8 + [0.005], np.poly([0.975, 0.9]), u) + 0.03 * rng.normal(size=1000)
+    result = wolfid.identify(level + u, y, delay=8)
+    assert result.model.dc_gain == pytest.approx(2, rel=0.02)
+
+
+def test_a_range_that_cuts_off_the_step_is_refused():
+    u = np.repeat([40.0, 41.0], [30, 270])
+    with pytest.raises(wolfid.WolfidError, match="before the input changes"):
+        wolfid.identify(u, started_at(u - 40, 0), range=(35, 300))
+
+
 def test_a_step_with_feedthrough_allowed_keeps_its_gain():
     u = np.ones(200)
     result = wolfid.identify(u, 20 + started_at(u, 0), **FIRST_ORDER)

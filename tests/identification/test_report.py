@@ -31,6 +31,7 @@ def test_the_page_is_complete_and_names_stay_text(rng, tmp_path):
 
     assert "<script" not in page
     assert not re.search(r'(src|href)="(?!data:)', page)
+    assert 'srcset="data:' in page
     assert "$b$" in drawn_texts(page)[0]
     assert "_<script>" in drawn_texts(page)[0]
     headings = ["Verdict", "y[n]", "The recording", "The validation record", "Frequency response"]

@@ -64,6 +64,10 @@ def test_magnitudes_give_the_minimum_phase_filter(angles, structure):
     assert_allclose([*model.b, *model.a], [1, 0.5, 1, -1.5, 0.8], atol=1e-6)
 
 
+def test_a_handful_of_points_is_not_trusted(warned):
+    assert warned(wolfid.fit_response(*signal.freqz(*signal.butter(4, 0.3), 5)), "few frequencies")
+
+
 def test_relative_weights_follow_the_stop_band():
     angles, response = signal.freqz(*signal.butter(6, 0.2), np.linspace(0.01, 1.8, 200))
     plain, relative = (

@@ -52,6 +52,29 @@ def test_the_modes_that_a_pulse_rings_are_all_kept(rng):
     assert structure_of(wolfid.identify(pulse, y))[0] == 6
 
 
+def test_the_steps_of_a_coarse_sensor_buy_no_poles(rng):
+    u = np.repeat([0.0, 1.0], [30, 270])
+    y = signal.lfilter([0] * 6 + [0.12], [1, -0.97], u) + 0.05 * rng.normal(size=300)
+    assert structure_of(wolfid.identify(u, np.round(2 * y) / 2))[0] == 1
+
+
+def test_an_integrator_takes_one_pole(rng):
+    u = np.repeat(rng.choice([-1.0, 1.0], 100), 10)
+    y = signal.lfilter([0, 0.1], [1, -1], u) + 0.05 * rng.normal(size=1000)
+    assert structure_of(wolfid.identify(u, y)) == (1, 0, 1)
+
+
+def test_without_poles_enough_taps_are_chosen(rng):
+    result = wolfid.identify(*record(rng, np.hanning(24)[1:-1], [1], 5, 600, noise=0.02), poles=0)
+    assert result.fit_percent > 97
+
+
+def test_a_pulse_may_be_answered_near_the_end_of_the_record():
+    pulse = signal.unit_impulse(1000)
+    result = wolfid.identify(pulse, signal.lfilter([0] * 800 + [1], [1, -0.9], pulse))
+    assert structure_of(result) == (1, 0, 800)
+
+
 def test_an_audio_latency_is_found(rng):
     result = wolfid.identify(*record(rng, [1, -1], [1, -1.7, 0.8], 7351, length=48_000))
     assert structure_of(result) == (2, 1, 7351)

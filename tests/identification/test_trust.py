@@ -151,6 +151,34 @@ def test_inputs_that_move_together(rng, u, noisy, warned):
     assert warned(wolfid.identify(both, noisy, **FIRST_ORDER), "move together")
 
 
+def test_a_late_echo(rng, u, warned):
+    y = u + 0.2 * np.pad(u, (150, 0))[:500] + 0.01 * rng.normal(size=500)
+    result = wolfid.identify(u, y)
+
+    assert warned(result, "echo", "150 samples late", "--zeros 150")
+    assert result.residuals.follows_input
+
+
+def test_regular_gaps_are_no_echo(rng):
+    u = np.repeat(rng.choice([-1.0, 1.0], 150), 10)
+    y = signal.lfilter([0, 0.1], [1, -0.95], u) + 0.03 * rng.normal(size=1500)
+    y[np.arange(1500) % 5 > 0] = np.nan
+    assert not wolfid.identify(u, y, **FIRST_ORDER).residuals.follows_input
+
+
+def test_spikes_are_named(u, noisy, warned):
+    noisy[[99, 299]] += 9
+    assert warned(wolfid.identify(u, noisy, **FIRST_ORDER), "2 spikes", "100, 300")
+
+
+def test_drift_and_shifts_between_runs(u, noisy, warned):
+    drifting = wolfid.identify(u, noisy + np.linspace(0, 1, 500), **FIRST_ORDER)
+    shifted = wolfid.identify([u[:250], u[250:]], [noisy[:250], noisy[250:] + 1], **FIRST_ORDER)
+
+    assert warned(drifting, "seems to drift", "--detrend")
+    assert warned(shifted, "between runs", "--detrend")
+
+
 def test_a_clipped_output(u, noisy, warned):
     assert warned(wolfid.identify(u, noisy.clip(None, 1.0), **FIRST_ORDER), "Clipping", "at 1 ")
 
@@ -206,3 +234,33 @@ def test_a_huge_initial_state_is_not_allowed_to_imitate_an_unstable_plant(u, war
     assert chosen.fit.fit_from_rest > 0
     assert warned(forced, "huge initial state")
     assert chosen.verdict.grade == forced.verdict.grade == "bad"
+
+
+def test_intervals_allow_for_a_fitted_resting_level(rng):
+    hits = 0
+    for _ in range(40):
+        u = rng.normal(size=400)
+        y = signal.lfilter([0, 0.1], [1, -0.95], u + 3) + 0.02 * rng.normal(size=400)
+        result = wolfid.identify(u, y, effort=0.1, holdout=0, **FIRST_ORDER)
+        hits += abs(result.model.dc_gain - 2) < 1.96 * result.uncertainty.dc_gain
+    assert hits >= 35
+
+
+def test_a_step_is_not_taken_for_the_output_of_a_random_walk(rng, warned):
+    u = np.repeat([0.0, 1.0], [100, 200])
+    for _ in range(4):
+        assert not warned(wolfid.identify(u, rng.normal(size=300).cumsum(), poles=1), "swapped")
+
+
+def test_a_delay_beyond_the_search_is_pointed_out(rng, warned):
+    u = rng.normal(size=1800)
+    assert warned(
+        wolfid.identify(u[500:1500], u[:1000] + 0.1 * rng.normal(size=1000)), "--delay 500"
+    )
+
+
+def test_validation_names_a_moved_baseline_and_refuses_a_steady_record(rng, u, noisy, warned):
+    model = wolfid.Model([0, 0.5], [1, -0.8])
+    assert warned(wolfid.validate(model, u, noisy + 40, initial="zero"), "constant", "+40")
+    with pytest.raises(wolfid.WolfidError, match="cannot judge"):
+        wolfid.validate(model, np.full(200, 4.0), 10 + 0.1 * rng.normal(size=200))

@@ -1,7 +1,6 @@
 """The flags that say what to fit, and their conversion to the library's arguments."""
 
 import math
-import os
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -11,6 +10,7 @@ from typer import Option
 
 from wolfid.cli.reading import Source
 from wolfid.errors import OptionError
+from wolfid.files.options import files_among
 
 if TYPE_CHECKING:
     from wolfid.files.signals import Signals
@@ -46,7 +46,6 @@ Range = Annotated[
 ]
 Detrend = Annotated[bool, _record("Allow for a straight-line drift of the output.", "--detrend")]
 Decimate = Annotated[int, _record("Low-pass filter and keep every Nth sample.", metavar="N")]
-Json = Annotated[bool, Option("--json", help="Print one JSON object instead of text.")]
 
 
 def ends_of(text: str, flag: str, example: str) -> tuple[str, str]:
@@ -102,7 +101,7 @@ def signals_like(
     """Read the channels that a model was made from, where the flags and the file allow."""
     names = [*(inputs or ()), output or ""]
     # A name that is a file would be read in place of this one, and standard input reads once.
-    are_channels = all(name and not os.path.isfile(name.split(":")[0]) for name in names)  # noqa: PTH113
+    are_channels = all(names) and not files_among(names)
     if inputs and are_channels and file != "-":
         with suppress(OptionError):
             named = replace(

@@ -1,14 +1,13 @@
 """Showing and saving what identification found."""
 
-import shlex
-import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from wolfid.cli import terminal
 from wolfid.errors import FileError, OptionError
+from wolfid.wording import printable
 
 if TYPE_CHECKING:
     from wolfid.identification.judging.verdict import Verdict
@@ -25,15 +24,13 @@ class Destinations:
     report: Path | None = None
     plot: Path | None = None
 
-    def check(self, sources: Iterable[str | None]) -> None:
+    def check(self, sources: Sequence[str | None]) -> None:
         """Refuse now what would fail, or do harm, after a long search."""
         from wolfid.files.writing import refuse_overwriting
 
-        # A channel may be another file, as FILE or as FILE:CHANNEL.
-        read = [path for name in sources if name for path in (name, name.rpartition(":")[0])]
         paths = [path for path in (self.model, self.report, self.plot) if path]
         for path in paths:
-            refuse_overwriting(path, read)
+            refuse_overwriting(path, sources)
             if not path.parent.is_dir():
                 raise FileError(f"Cannot write {path}: there is no folder {path.parent}. Make it.")
         if len({path.resolve() for path in paths}) < len(paths):
@@ -48,7 +45,7 @@ class Destinations:
             result.model.save(self.model)
             terminal.note(f"Saved the model to {self.model}.")
         if self.report:
-            result.report(self.report, command=command or shlex.join(["wolfid", *sys.argv[1:]]))
+            result.report(self.report, command=command or terminal.command_line())
             terminal.note(f"Wrote the report to {self.report}.")
         if self.plot:
             from wolfid.drawing.figures import save_figure
@@ -82,7 +79,7 @@ def show_result(result: "Result") -> None:
 def show_lines(lines: Sequence[tuple[str, str]]) -> None:
     width = max(len(label) for label, _ in lines) + 2
     for label, text in lines:
-        terminal.out.print(f"{label:<{width}}{text}")
+        terminal.out.print(f"{label:<{width}}{printable(text)}")
 
 
 def show_verdict(verdict: "Verdict", warnings: Sequence[str]) -> None:

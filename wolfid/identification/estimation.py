@@ -43,6 +43,19 @@ class Estimate:
     def mse(self) -> float:
         return self.solution.cost / self.problem.count * self.experiment.output_scale**2
 
+    def with_every_unknown(self) -> "Estimate":
+        """Free the state if the resting levels were fitted, so that intervals allow for them."""
+        experiment = self.experiment
+        if experiment.extras.state or not (
+            experiment.extras.offset and experiment.onset.kind == "moving"
+        ):
+            return self
+        free = experiment.with_free_state()
+        problem = free.problem(self.structure.delays)
+        return Estimate(
+            free, self.structure, problem, problem.solve(self.solution.poles, self.structure.zeros)
+        )
+
     @cached_property
     def model(self) -> Model:
         return self.experiment.model(self.problem, self.solution, self.structure.delays)
@@ -58,19 +71,29 @@ def estimate(
     if not experiment.extras.state:
         if experiment.onset.is_kick or (options.initial, options.offset) == ("zero", "none"):
             return found.model, found, outcome
-        free = Estimate.polished(
-            experiment.with_free_state(), found.structure, found.solution.poles, search
-        )
+        if _is_plainly_at_rest(found, search):
+            return found.model, found, outcome
+        # The start may only have looked like rest, and have misled the search.
+        free, free_outcome = _searched(experiment.in_motion(), options, progress)
         if not _needs_state(found, free):
             return found.model, found, outcome
-        # The start only looked like rest, and may have misled the search.
-        found, outcome = _searched(experiment.in_motion(), options, progress)
+        found, outcome = free, free_outcome
     progress("Settling the initial state", 1.0)
     levels = _resting_levels(found) if options.offset == "auto" else found.experiment.levels
     rested = _rested(found, levels, search)
     if options.initial == "zero" or not _needs_state(rested, found):
         return rested.model, rested, outcome
     return _moved_to(found.model, levels), found, outcome
+
+
+def _is_plainly_at_rest(found: Estimate, search: PoleSearch) -> bool:
+    """Whether a quiet start gave a good model, which a free state does not improve."""
+    if found.experiment.onset.kind != "quiet" or found.solution.cost > 0.04 * found.problem.energy:
+        return False
+    free = found.experiment.with_free_state()
+    return not _needs_state(
+        found, Estimate.polished(free, found.structure, found.solution.poles, search)
+    )
 
 
 def _rested(free: Estimate, levels: Array, search: PoleSearch) -> Estimate:
@@ -121,10 +144,14 @@ def _searched(
 
 def _needs_state(rested: Estimate, free: Estimate) -> bool:
     record, structure = free.experiment.record, free.structure
-    onset = free.experiment.onset.kind
+    onset = rested.experiment.onset.kind
     free_mse = comparable_mse(free.mse, record, max(structure.delays))
     # Over a slow response a free state soaks up slight nonlinearity, at the filter's expense.
-    if onset != "moving" and _is_slow(rested) and rested.mse < 3 * free_mse:
+    is_good = rested.solution.cost < 0.01 * rested.problem.energy
+    # The more unknowns it has per sample, the more it can soak up.
+    unknowns = len(free.solution.weights) + structure.poles
+    bar = 3 * np.exp(15 * unknowns / free.problem.count) * free_mse
+    if onset != "moving" and is_good and _is_slow(rested) and rested.mse < bar:
         return False
     return state_is_needed(
         rested.mse,
@@ -132,7 +159,7 @@ def _needs_state(rested: Estimate, free: Estimate) -> bool:
         free.problem.residual(free.solution),
         len(record.runs) * max(structure.poles, structure.zeros),
         float(np.var(record.output, where=record.valid)),
-        onset == "quiet",
+        onset != "moving",
     )
 
 

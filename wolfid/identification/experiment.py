@@ -73,7 +73,7 @@ class Experiment:
     def in_motion(self) -> Experiment:
         """Free the state, and measure the inputs from their means if there are offsets."""
         levels = self.record.inputs.mean(axis=1) if self.extras.offset else self.levels
-        return replace(self.with_free_state(), levels=levels)
+        return replace(self.with_free_state(), levels=levels, onset=Onset("moving", levels))
 
     def problem(
         self, delays: Delays, skip: int | None = None, *, has_feedthrough: bool = False

@@ -29,6 +29,7 @@ from wolfid.identification.result import Identification
 from wolfid.identification.scoring import score
 from wolfid.identification.threads import one_thread
 from wolfid.optimizers.search import Optimizer
+from wolfid.wording import counted
 
 
 def identify(
@@ -113,7 +114,7 @@ def _second_record(validation: Any, first: Record, fs: float | None) -> Record |
     second = Record.of(validation[0], validation[1], fs).decimated(first.decimation)
     if len(second.inputs) != len(first.inputs):
         raise SignalError(
-            f"The validation record has {len(second.inputs)} input(s) and the first has "
+            f"The validation record has {counted(len(second.inputs), 'input')} and the first has "
             f"{len(first.inputs)}. Give both the same inputs."
         )
     return replace(second, labels=first.labels)
@@ -143,6 +144,7 @@ def _identified(
         *poor_fit(fit.fit_percent, _remedy(tests)),
         *data_findings(model, record, onset, fit),
         *model_checks.stability_findings(model, max(record.lengths), tests.is_exact),
+        *model_checks.echo_findings(model, tests, fit.fit_percent),
         *model_checks.start_findings(fit),
         *holdout_findings,
         *holding.prediction_findings(fit, held_out, "the held-out samples"),
@@ -150,8 +152,11 @@ def _identified(
         *model_checks.coefficient_findings(model),
     ]
     if found and outcome:
+        found = found.with_every_unknown()
         residual, experiment = found.problem.residual(found.solution), found.experiment
-        findings += model_checks.order_findings(model, outcome, colour_of(residual).redundancy)
+        redundancy = colour_of(residual).redundancy
+        findings += model_checks.drift_findings(found, outcome.search, redundancy)
+        findings += model_checks.order_findings(model, outcome, redundancy)
         gains = experiment.output_scale / experiment.input_scales
         uncertainty = Uncertainty.of(model, found.problem, found.solution, gains, residual)
     return Identification(

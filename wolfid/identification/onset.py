@@ -19,7 +19,7 @@ class Onset:
 
     - moving: the system is already in motion.
     - quiet: inputs and output keep still for a while, so it is probably at rest.
-    - cold: the inputs hold still for long while the output moves, as after switching on.
+    - cold: the inputs keep still for long, or only jitter, yet the output moves, as at power-up.
     - kick: the input does all it does in the first few samples. An initial state could not be
       told from the response, so the system is taken to be at rest.
     - step: a kick in which the input is constant, and is taken to have stepped from zero.
@@ -37,6 +37,8 @@ def onset_of(record: Record) -> Onset:
     runs = [record.inputs[:, run] for run in record.runs]
     if all((run == run[:, :1]).all() for run in runs):
         return Onset("step", np.zeros(len(record.inputs)))
+    if is_nearly_constant(record):
+        return Onset("cold", np.zeros(len(record.inputs)))
     reach = _STILL * np.ptp(record.inputs, axis=1, keepdims=True)
     lead_ins = [_still_for(run, reach) for run in runs]
     if min(lead_ins) >= _SHORTEST_LEAD_IN:
@@ -57,6 +59,14 @@ def onset_of(record: Record) -> Onset:
         is_pulse = np.abs(early - last[:, None]).max(axis=1) > 1.5 * np.abs(first - last)
         return Onset("kick", np.where(is_pulse | (np.abs(last) < np.abs(first) / 2), last, first))
     return Onset("moving", record.inputs.mean(axis=1))
+
+
+def is_nearly_constant(record: Record) -> bool:
+    """Whether the inputs only jitter about a level, as a measured constant does."""
+    inputs = record.inputs
+    if (np.ptp(inputs, axis=1) > 0.1 * np.abs(inputs[:, 0])).any():
+        return False
+    return bool((np.diff(inputs).std(axis=1) > 0.7 * inputs.std(axis=1)).all())
 
 
 def _still_for(run: Array, reach: Array) -> int:

@@ -12,6 +12,7 @@ from wolfid.errors import OptionError
 from wolfid.identification.choice.structure import Request
 from wolfid.optimizers.registry import name_of, resolve, settings_of
 from wolfid.optimizers.search import Optimizer
+from wolfid.wording import counted
 
 MAX_POLES = 64
 MAX_ZEROS = 256
@@ -78,6 +79,7 @@ def _delays(delay: int | Sequence[int], inputs: int) -> tuple[int, ...]:
     given = list(delay) if isinstance(delay, list | tuple | np.ndarray) else [delay]
     if len(given) not in (1, inputs):
         raise OptionError(
-            f"There are {len(given)} delays for {inputs} input(s). Give one, or one per input."
+            f"There are {len(given)} delays for {counted(inputs, 'input')}. "
+            "Give one, or one per input."
         )
     return tuple(whole_number(value, "delay") for value in given) * (inputs // len(given))

@@ -20,6 +20,11 @@ def require_usable(record: Record, options: Options) -> None:
             "Check that the right channel was chosen."
         )
     moves = np.ptp(record.inputs, axis=1) > _SMALLEST
+    if record.skipped and not moves.any():
+        raise SignalError(
+            f"The input stays at {record.inputs[0, 0]:g} throughout the range, so its effect "
+            "cannot be found. Start the range before the input changes."
+        )
     for name, u, does_move in zip(record.labels.inputs, record.inputs, moves, strict=True):
         if not does_move and (len(moves) > 1 or abs(u[0]) <= _SMALLEST):
             raise SignalError(

@@ -1,6 +1,6 @@
 """`fit_response`: a stable filter from a frequency response."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -9,13 +9,15 @@ from numpy.typing import ArrayLike
 
 from wolfid.arrays import Array, frozen, one_of, positive_number
 from wolfid.errors import OptionError, SignalError
+from wolfid.filters.figures import fit_percent
+from wolfid.filters.model import Model
 from wolfid.identification import DEFAULT_OPTIMIZER, minimum_phase
 from wolfid.identification.choice.evidence import ResponseEvidence
 from wolfid.identification.choice.structure import Candidate
 from wolfid.identification.fitting.pole_search import POLISH, Progress
 from wolfid.identification.judging import model_checks
 from wolfid.identification.judging.uncertainty import Uncertainty
-from wolfid.identification.judging.verdict import judge, poor_fit
+from wolfid.identification.judging.verdict import Finding, judge, poor_fit
 from wolfid.identification.options import SearchOptions
 from wolfid.identification.outcome import find_poles
 from wolfid.identification.record import Labels
@@ -93,12 +95,15 @@ def fit_response(
         fitted = model.branches[0].response(angles)
         errors = np.abs(measured - (fitted if has_phase else np.abs(fitted))) ** 2
         mse = float(np.average(errors, weights=emphasis))
-        fit = 100 * (1 - (mse / np.average(np.abs(measured) ** 2, weights=emphasis)) ** 0.5)
+        fit = fit_percent(mse, float(np.average(np.abs(measured) ** 2, weights=emphasis)))
         stages, history = outcome.account(evidence.scale * 2**0.5, mse)
         colour = evidence.colour(outcome.structure.delays, solution)
         findings = [
-            *poor_fit(fit, "Try more poles, a narrower band, or another delay."),
-            *model_checks.stability_findings(model, 10 * outcome.problem.duration, fit > 99.9999),
+            *_sparse_findings(model, len(points) * (1 + has_phase)),
+            *poor_fit(
+                fit, "Try more poles or a narrower band, and check that a lag is a negative phase."
+            ),
+            *model_checks.stability_findings(model, 5 * outcome.problem.duration, fit > 99.9999),
             *model_checks.order_findings(model, outcome, colour.redundancy),
             *model_checks.coefficient_findings(model),
         ]
@@ -107,14 +112,14 @@ def fit_response(
         weights=weights if isinstance(weights, str | None) else "given",
         band=band and [None if end is None else float(end) for end in band],
     )
-    provenance |= {"fit_percent": float(fit), "mse": mse, "samples": f"{len(points):,} frequencies"}
+    provenance |= {"fit_percent": fit, "mse": mse, "samples": f"{len(points):,} frequencies"}
     if labels and labels.source:
         provenance["source"] = labels.source
     assumption = "" if has_phase else "Only magnitudes were given, so it is the minimum-phase fit."
     return ResponseFit(
         model=model.replace(provenance=provenance),
         mse=mse,
-        fit_percent=float(fit),
+        fit_percent=fit,
         warnings=[finding.text for finding in findings],
         verdict=judge(fit, findings, assumption, "the response"),
         uncertainty=uncertainty,
@@ -126,6 +131,15 @@ def fit_response(
         fitted=fitted,
         _labels=labels or Labels(),
     )
+
+
+def _sparse_findings(model: Model, measurements: int) -> Iterator[Finding]:
+    unknowns = len(model.a) + len(model.b)
+    if measurements < max(3 * unknowns, 20):
+        yield Finding(
+            "There are few frequencies for this many coefficients, so the filter may be far off "
+            "between them. Measure at more frequencies."
+        )
 
 
 def _vector(values: ArrayLike, name: str, kinds: str, length: int | None = None) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from wolfid.arrays import Array, Mask
 from wolfid.errors import SignalError
+from wolfid.filters.figures import fit_percent
 from wolfid.filters.model import Model
 from wolfid.identification import noise
 from wolfid.identification.fitting import pole_sets
@@ -103,7 +104,7 @@ def score(
             residual,
             unknowns,
             float(np.var(record.output, where=known)),
-            onset.kind == "quiet",
+            onset.kind != "moving",
         )
         if is_free:
             simulated, trend, counted = free, free_trend, record.valid & settled
@@ -137,7 +138,7 @@ def _fit(mse: float, output: Array, counted: Mask) -> float:
             "The output is constant over the samples to score, so no fit can be stated. "
             "Use samples in which it moves."
         )
-    return float(100 * (1 - np.sqrt(mse / power)))
+    return fit_percent(mse, power)
 
 
 def _state_size(model: Model) -> int:

@@ -1,19 +1,22 @@
 """`validate`: judge a model on any recording."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from wolfid.arrays import one_of
-from wolfid.errors import OptionError
+from wolfid.errors import OptionError, SignalError
 from wolfid.filters.model import Model
 from wolfid.filters.rates import shared_rate
 from wolfid.identification.judging import data_checks
 from wolfid.identification.judging.residuals import ResidualTests, residual_tests
-from wolfid.identification.judging.verdict import Verdict, judge, poor_fit
+from wolfid.identification.judging.verdict import Finding, Verdict, judge, poor_fit
+from wolfid.identification.onset import onset_of
 from wolfid.identification.record import Record, Span
-from wolfid.identification.scoring import Score, score
+from wolfid.identification.scoring import Score, residual_of, score
 from wolfid.identification.threads import one_thread
 
 
@@ -68,6 +71,7 @@ def validate(
     record = Record.of(u, y, fs).cut(range).decimated(decimate)
     shared_rate(model.fs, record.fs, "the recording")
     one_of(initial, ("auto", "zero"), "initial state")
+    _require_movement(record)
     with one_thread():
         fit = score(model, record, initial=initial, detrend=bool(detrend))
         tests = residual_tests(model, record, fit)
@@ -76,8 +80,10 @@ def validate(
             fit.fit_percent,
             "Check the channels, their units and the operating point, or identify a new model.",
         ),
+        *_shift_findings(record, fit),
         *data_checks.gaps(record),
         *data_checks.clipping(record, fit),
+        *data_checks.spikes(record, fit),
     ]
     return Validation(
         fit=fit,
@@ -85,3 +91,23 @@ def validate(
         verdict=judge(fit.fit_percent, findings, str(tests)),
         warnings=[finding.text for finding in findings],
     )
+
+
+def _require_movement(record: Record) -> None:
+    output = record.filled_output()
+    if onset_of(record).kind == "step" and not np.var(output) > 0.7 * np.var(
+        np.diff(output, append=output[-1])
+    ):
+        raise SignalError(
+            "The input is constant and the output holds only noise, so this record cannot judge "
+            "a model. Use one in which they move."
+        )
+
+
+def _shift_findings(record: Record, fit: Score) -> Iterator[Finding]:
+    shift = float(np.mean(residual_of(record, fit), where=fit.counted))
+    if shift**2 > fit.mse / 2 and fit.fit_percent < 99:
+        yield Finding(
+            f"Most of the error is a constant: the output lies {shift:+.4g} from the model's. The "
+            "baseline or the operating point has moved. --detrend scores the dynamics alone."
+        )

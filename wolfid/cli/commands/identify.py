@@ -32,7 +32,7 @@ def command(
     save: Annotated[Path | None, Option(help="Write the model to this JSON file.")] = None,
     report: Annotated[Path | None, Option(help="Write a report to this HTML file.")] = None,
     plot: Annotated[Path | None, Option(help="Draw to this .png, .svg or .pdf file.")] = None,
-    json: fitting.Json = False,
+    json: terminal.Json = False,
     poles: fitting.Poles = None,
     zeros: fitting.Zeros = None,
     delay: fitting.Delay = None,
@@ -66,8 +66,8 @@ def command(
         Literal["poles", "direct"],
         Option(help="Search poles, or raw coefficients as the papers do.", rich_help_panel=_SEARCH),
     ] = "poles",
-    effort: Annotated[float, Option(help="Scale the search.", rich_help_panel=_SEARCH)] = 1.0,
-    seed: Annotated[int, Option(help="Fix the result.", rich_help_panel=_SEARCH)] = 0,
+    effort: settings.Effort = 1.0,
+    seed: settings.Seed = 0,
 ) -> None:
     """Identify a stable IIR filter from a recording, and say how far to trust it.
 
@@ -203,7 +203,7 @@ def _fit_response(
     fs = found.fs
     if fs is None:
         fs = _RATE_MARGIN * min(found.frequencies[-1], (limits and limits[1]) or float("inf"))
-        terminal.note(f"No sample rate is known, so the filter is made for {fs:,.7g} Hz. See --fs.")
+        terminal.note(f"No sample rate is known, so the filter is made for {fs:,.10g} Hz (--fs).")
     with terminal.progress_bar() as progress:
         return fit_response(
             found.frequencies,

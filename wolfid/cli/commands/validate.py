@@ -15,7 +15,7 @@ def command(
         list[str], Argument(help="A recording of input and output.", metavar="FILE...")
     ],
     source: reading.Source,
-    json: fitting.Json = False,
+    json: terminal.Json = False,
     initial: fitting.Initial = "auto",
     span: fitting.Range = None,
     detrend: fitting.Detrend = False,
@@ -36,7 +36,7 @@ def command(
         signals = source.signals(files)
     made_with = plant.provenance.get("options")
     factor = made_with.get("decimate", 1) if isinstance(made_with, dict) else 1
-    if factor != decimate and not (plant.fs and signals.fs):
+    if factor != decimate and not (plant.fs and plant.fs == signals.fs):
         terminal.warn(f"The model was made with --decimate {factor}. This file may need it too.")
     result = validate(
         plant,

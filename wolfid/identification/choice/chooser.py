@@ -1,5 +1,6 @@
 """The search over structures: climb the orders, then walk to the simplest that fits as well."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import log, log1p
@@ -30,6 +31,9 @@ _ENDLESS_POLE_GAIN = 4
 # The forced response may have this many times the energy of the output before it is charged for.
 _LARGEST_RESPONSE = 25
 _FINALISTS = 3
+_MOST_TAPS = 64
+# A structure is started afresh from this many of its neighbours.
+_ATTEMPTS = 2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -53,6 +57,8 @@ class _Chooser:
         self.guesses = [request.delays] if request.delays else evidence.guess_delays()
         self.sizes = evidence.problem(self.guesses[0])
         self.price = 0.0
+        self.attempts: Counter[Structure] = Counter()
+        self.walked: set[Structure] = set()
         self.most_poles = MOST_CHOSEN_POLES if request.poles is None else request.poles
 
     def choose(self, progress: Progress) -> Choice:
@@ -71,6 +77,7 @@ class _Chooser:
             for finalist in self._finalists(rungs):
                 self._walk(finalist)
             self._set_price()
+            self.walked.clear()
             self._walk(self._ranked()[0])
             ranked = self._ranked()
             if not self._is_outdone(ranked):
@@ -94,7 +101,10 @@ class _Chooser:
         return min(structure for structure in rivals if self._score(structure) <= bar)
 
     def _cost(self, structure: Structure) -> float:
-        return max(self.table[structure].cost, EXACT * self.sizes.energy)
+        """Return the cost, but no less than rounding accounts for: below that, poles fit steps."""
+        rounding = self.sizes.count * self.evidence.resolution**2 / 12
+        cost = max(self.table[structure].cost, EXACT * self.sizes.energy)
+        return max(cost, rounding + 0.1 * cost)
 
     def _score(self, structure: Structure) -> float:
         states = self.sizes.states * max(structure.poles, structure.zeros)
@@ -157,7 +167,9 @@ class _Chooser:
         least = given[0] or 0, given[1] or 0
         return (
             least[0] <= poles <= self.most_poles
-            and least[1] <= zeros <= max(*least, 2 * self.most_poles + 2)
+            and least[1]
+            <= zeros
+            <= max(*least, _MOST_TAPS if given[0] == 0 else 2 * self.most_poles + 2)
             and ((poles, zeros) == least or self._is_affordable(poles, zeros))
             and self.request.delays in (None, structure.delays)
             and (bool(self.request.delays) or self._are_possible(structure.delays))
@@ -280,18 +292,22 @@ class _Chooser:
             for zeros in dict.fromkeys([rung.zeros, 0] if given is None else [given]):
                 structure = replace(rung, zeros=zeros)
                 self._try(structure, [self.table[rung].poles])
+                # Trimming tap by tap is the better way down, unless no zero was needed at all.
+                if given is None and self._score(structure) > self._score(rung) + 1:
+                    continue
                 yield self._slide(structure)
 
     def _walk(self, structure: Structure) -> None:
         """Step to the best neighbouring structure until none is better."""
-        visited = set()
-        while structure not in visited:
-            visited.add(structure)
+        while structure not in self.walked:
+            self.walked.add(structure)
             base = self.table[structure]
             neighbours = [other for other in neighbours_of(structure) if self._is_allowed(other)]
             for other in neighbours:
                 rival = base.cost * np.exp(self.price * (structure.size - other.size))
-                if other not in self.table or self.table[other].cost > rival:
+                is_open = other not in self.table or self.table[other].cost > rival
+                if is_open and self.attempts[other] < _ATTEMPTS:
+                    self.attempts[other] += 1
                     self._try(other, self._starts(other, base.poles), rival)
             best = min([structure, *neighbours], key=self._score)
             if self._score(best) < self._score(structure) - 1e-4:

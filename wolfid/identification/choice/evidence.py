@@ -1,6 +1,5 @@
 """A recording or a frequency response, as the choice of structure sees it."""
 
-from dataclasses import replace
 from functools import lru_cache
 from typing import Protocol
 
@@ -19,12 +18,15 @@ from wolfid.identification.realization import realize
 
 # The most half turns that a delay is taken to give the phase at the highest frequency.
 _MOST_TURNS = 8192
+_FEWEST_EFFECTIVE = 40
 
 
 class Evidence(Protocol):
     """Data that can be fitted at any delays, with costs that compare across them."""
 
     longest_delay: int
+    #: The step to which the target was rounded, or 0.
+    resolution: float
 
     def problem(self, delays: Delays) -> Problem: ...
 
@@ -51,14 +53,21 @@ class RecordEvidence:
         inputs = record.inputs[:, longest_run][:, span] - experiment.levels[:, None]
         self._inputs = np.ascontiguousarray(inputs / experiment.input_scales[:, None])
         # From rest a late response is plain to see; in motion, what precedes it is lost.
-        self.longest_delay = len(self._output) * (1 if experiment.extras.state else 2) // 3
+        is_at_rest = not experiment.extras.state and experiment.onset.kind != "cold"
+        self.longest_delay = int(len(self._output) * (0.9 if is_at_rest else 1 / 3))
+        levels = np.unique(self._output[record.valid[longest_run][span]])
+        is_coarse = 2 < len(levels) < len(self._output) / 4
+        self.resolution = float(np.diff(levels).min()) if is_coarse else 0.0
         power = np.sort(np.sum(self._inputs**2, axis=0))
         self._is_pulse = power[-max(1, len(power) // 50) :].sum() > 0.8 * power.sum()
         self._skip = 0
         self._posed = lru_cache(maxsize=256)(experiment.search_problem)
 
     def problem(self, delays: Delays) -> Problem:
-        return self._posed(delays, self._skip)
+        problem = self._posed(delays, self._skip)
+        # At the usual limit an integrator leaks, and a second pole would pay by mending that.
+        problem.radius = max(problem.radius, 1 - max(0.002 / problem.duration, 1e-7))
+        return problem
 
     def guess_delays(self) -> list[Delays]:
         guesses = []
@@ -90,8 +99,10 @@ class RecordEvidence:
             problem = self._experiment.problem(delays, self._skip)
             solution = problem.solve(solution.poles, solution.zeros)
         colour = noise.colour_of(problem.residual(solution))
+        if not self._is_pulse:
+            return colour
         # After a pulse a missed mode rings freely, so being predictable does not make it noise.
-        return replace(colour, novelty=1.0) if self._is_pulse else colour
+        return _without_tones(colour.redundancy, problem.count)
 
 
 class ResponseEvidence:
@@ -101,6 +112,7 @@ class ResponseEvidence:
         self.angles, self.weights, self._emphasis = angles, weights, np.sqrt(weights)
         self.scale = float(np.abs(self._emphasis * response).max())
         self._target = self._emphasis * response / self.scale
+        self.resolution = 0.0
         spacings = np.diff(np.unique(angles))
         self._duration = float(np.pi / max(np.quantile(spacings, 0.05), 1e-9))
         # A longer delay turns the phase too fast for these frequencies to follow.
@@ -149,4 +161,10 @@ class ResponseEvidence:
         """Measure how smooth the error is from one frequency to the next."""
         rows = next(self.problem(delays).jacobian(solution.poles, solution.zeros, solution.weights))
         parts = [noise.colour_of(rows[-1, first::2].copy()) for first in (0, 1)]
-        return noise.Colour(redundancy=float(np.mean([part.redundancy for part in parts])))
+        redundancy = float(np.mean([part.redundancy for part in parts]))
+        return _without_tones(redundancy, rows.shape[1])
+
+
+def _without_tones(redundancy: float, count: int) -> noise.Colour:
+    """Where an error's smoothness is mostly missed modes, it must not price them out."""
+    return noise.Colour(redundancy=max(1.0, min(redundancy, count / _FEWEST_EFFECTIVE)))

@@ -63,6 +63,9 @@ def neighbours_of(structure: Structure) -> list[Structure]:
         *((-1, 0, 0), (-1, -1, 0), (-1, -1, 1), (-1, 1, 0), (-2, -2, 0), (-2, 0, 0)),
         *((1, 0, 0), (1, -1, 0), (1, 1, 0), (2, 2, 0)),
     ]
+    if structure.poles == 0:
+        # Without poles a response takes many taps, so their number may double.
+        moves += [(0, structure.zeros + 3, 0), (0, structure.zeros + 3, -structure.zeros - 3)]
     return [
         Structure(
             structure.poles + poles,

@@ -25,6 +25,7 @@ POLISH = "final refinement"
 _HUNT_BUDGET = 192
 _ROUNDS = 3
 _RELOCATIONS = 8
+_NEARLY_EXACT = 1e-4
 _UTMOST_RADIUS = 1 - 1e-7
 # Exchanges start from this many of the best distinct solutions.
 _CONTENDERS = 4
@@ -208,6 +209,13 @@ class PoleSearch:
     def polish(self, problem: Problem, poles: Array, zeros: int) -> Solution:
         """Refine to full precision, past the usual limit on the radius if the data insist."""
         best = self._converge(problem, poles, zeros)
+        if len(poles) and best.cost < _NEARLY_EXACT * problem.energy and not problem.is_exact(best):
+            # Close to an exact fit the valleys are narrow, and relocation crosses them at once.
+            leap = problem.solve(
+                relocate(problem, relocate(problem, best.poles, zeros), zeros), zeros
+            )
+            self.ledger.evaluations[POLISH] += 3
+            best = self._converge(problem, leap.poles, zeros) if leap.cost < best.cost else best
         if np.abs(pole_sets.roots_of(best.poles)).max(initial=0) > problem.radius - 1e-9:
             widened = copy(problem)
             widened.radius = max(problem.radius, _UTMOST_RADIUS)

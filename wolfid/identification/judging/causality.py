@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from wolfid.filters import figures
 from wolfid.identification import noise
 from wolfid.identification.choice import delays
 from wolfid.identification.experiment import Experiment
@@ -23,7 +24,7 @@ def causality_findings(
     record: Record, fit_percent: float, tests: ResidualTests, options: SearchOptions
 ) -> Iterator[Finding]:
     is_suspect = tests.leads_input or fit_percent < POOR_FIT
-    if is_suspect and len(record.inputs) == 1 and np.ptp(record.inputs) > 0:
+    if is_suspect and len(record.inputs) == 1 and tests.inputs[0]:
         backwards = _backward_fit(record, PoleSearch(options.optimizer, options.seed))
         if backwards > POOR_FIT and 100 - backwards < 0.6 * (100 - fit_percent):
             yield Finding(
@@ -66,4 +67,4 @@ def _backward_fit(record: Record, search: PoleSearch) -> float:
         problem = experiment.search_problem((max(delay - 1, 0),))
         start = search.linear_start(problem, _PROBE_ORDER, _PROBE_ORDER)
         share = min(share, search.settle(problem, start, steps=10).cost / problem.energy)
-    return float(100 * (1 - share**0.5))
+    return figures.fit_percent(share, 1.0)

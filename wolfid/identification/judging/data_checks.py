@@ -9,9 +9,10 @@ from wolfid.arrays import Array, Mask
 from wolfid.filters.model import Model
 from wolfid.identification import noise
 from wolfid.identification.judging.verdict import Finding
-from wolfid.identification.onset import Onset
+from wolfid.identification.onset import Onset, is_nearly_constant
 from wolfid.identification.record import Record
-from wolfid.identification.scoring import Score
+from wolfid.identification.scoring import Score, residual_of
+from wolfid.wording import counted
 
 _RICHER = "Record again with a richer input, such as PRBS, noise or a chirp."
 
@@ -20,13 +21,14 @@ def data_findings(model: Model, record: Record, onset: Onset, score: Score) -> I
     yield from gaps(record)
     yield from _excitation(model, record, onset)
     yield from clipping(record, score)
+    yield from spikes(record, score)
     yield from _oversampling(record, score)
 
 
 def gaps(record: Record) -> Iterator[Finding]:
     if missing := len(record.valid) - int(np.count_nonzero(record.valid)):
         yield Finding(
-            f"The output has gaps: {missing:,} of {len(record.valid):,} samples are missing. "
+            f"The output has gaps, at {missing:,} of {len(record.valid):,} samples. "
             "They were left out of the error; nothing needs doing unless that is a surprise.",
             "good",
         )
@@ -34,8 +36,8 @@ def gaps(record: Record) -> Iterator[Finding]:
 
 def _excitation(model: Model, record: Record, onset: Onset) -> Iterator[Finding]:
     order = len(model.a) - 1
-    if onset.kind == "step":
-        levels = ", ".join(f"{level:g}" for level in record.inputs[:, 0])
+    if onset.kind == "step" or (is_nearly_constant(record) and not np.any(model.input_offset)):
+        levels = ", ".join(f"{np.median(record.inputs[0, run]):.4g}" for run in record.runs[:5])
         is_too_fine = order > 2
         yield Finding(
             f"The input is constant, so it was taken as a step from 0 to {levels} just before the "
@@ -87,8 +89,8 @@ def _spectral_lines(u: Array, most: int) -> int | None:
 
 def clipping(record: Record, score: Score) -> Iterator[Finding]:
     span = noise.excerpt(score.simulated)
-    counted = score.counted[span]
-    output, simulated = record.output[span][counted], score.simulated[span][counted]
+    used = score.counted[span]
+    output, simulated = record.output[span][used], score.simulated[span][used]
     if len(output) == 0:
         return
     for sign, limit in ((1, output.max()), (-1, output.min())):
@@ -113,6 +115,23 @@ def clipping(record: Record, score: Score) -> Iterator[Finding]:
                 f"{100 * held.mean():.2g} % of the samples. If the recorder clipped, and not the "
                 "signal itself, record again with a wider range."
             )
+
+
+def spikes(record: Record, score: Score) -> Iterator[Finding]:
+    """Find lone samples that the output jumps to, and that make up much of the error."""
+    error = np.abs(residual_of(record, score))
+    typical = np.median(error[noise.excerpt(error)]) + 1e-6 * np.nanstd(record.output)
+    places = np.flatnonzero(error[1:-1] > 15 * typical) + 1
+    places = places[error[places] > 3 * np.maximum(error[places - 1], error[places + 1])]
+    around = np.column_stack([score.simulated[places + step] for step in (-1, 0, 1)])
+    places = places[error[places] > 2 * np.ptp(around, axis=1)]
+    if 0 < len(places) <= 0.02 * len(error) and np.sum(error[places] ** 2) > 0.3 * (error @ error):
+        worst = np.sort(places[np.argsort(-error[places])][:5])
+        listed = ", ".join(f"{record.skipped + at * record.decimation + 1:,}" for at in worst)
+        yield Finding(
+            f"Much of the error comes from {counted(len(places), 'spike')} in the output (at "
+            f"{listed}{', ...' * (len(places) > 5)}). Blank such samples to make them gaps."
+        )
 
 
 def _piled_up(signal: Array, limit: float) -> Mask:

@@ -48,7 +48,9 @@ def held_out_score(
     if options.holdout is None and found:
         structure, signals = found.structure, [whole.output, *whole.inputs]
         spare = np.count_nonzero(head.valid) - len(head.runs) * max(structure.delays)
-        is_lively = all(_is_lively(whole, part, signals, _FLAT) for part in (tail, ~tail))
+        is_lively = _is_lively(whole, ~tail, signals, _FLAT) and any(
+            _is_lively(whole, tail, [whole.output, u], _FLAT) for u in whole.inputs
+        )
         if not (is_lively and _shares_frequencies(whole, head)) or spare < 5 * len(
             found.solution.weights
         ):
@@ -98,7 +100,7 @@ def _power_below(signal: Array) -> Array:
 
 
 def prediction_findings(fit: Score, unseen: Score | None, which: str) -> Iterator[Finding]:
-    if unseen and unseen.mse > 4 * fit.mse and unseen.fit_percent < fit.fit_percent - 10:
+    if unseen and unseen.mse > 2.25 * fit.mse and unseen.fit_percent < fit.fit_percent - 15:
         yield Finding(
             f"The fit falls from {fit.fit_percent:.1f} % to {unseen.fit_percent:.1f} % on {which}. "
             "The model may be overfitted, or the system may drift or be nonlinear. "

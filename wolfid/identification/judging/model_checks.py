@@ -1,17 +1,23 @@
 """Warnings about a fitted model."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from wolfid.filters import precision
 from wolfid.filters.model import Model
 from wolfid.identification.choice.structure import MOST_CHOSEN_POLES
+from wolfid.identification.estimation import Estimate
+from wolfid.identification.fitting.pole_search import PoleSearch
 from wolfid.identification.fitting.problem import EXACT
-from wolfid.identification.judging.verdict import Finding
+from wolfid.identification.judging.residuals import ResidualTests
+from wolfid.identification.judging.verdict import POOR_FIT, Finding
 from wolfid.identification.noise import parameter_price
+from wolfid.identification.options import MAX_ZEROS
 from wolfid.identification.outcome import Outcome
 from wolfid.identification.scoring import Score
+from wolfid.wording import counted
 
 
 def format_root(root: complex) -> str:
@@ -43,6 +49,39 @@ def start_findings(fit: Score) -> Iterator[Finding]:
         )
 
 
+def echo_findings(model: Model, tests: ResidualTests, fit_percent: float) -> Iterator[Finding]:
+    if tests.echo is None or tests.is_exact:
+        return
+    delay = min(tests.echo, *(branch.delay for branch in model.branches))
+    zeros = max(tests.echo, model.branches[0].delay) - delay + len(model.a) - 1
+    remedy = f"Try --delay {delay} --zeros {zeros}."
+    if fit_percent < POOR_FIT / 2:
+        remedy = f"It may be the main response: try --delay {tests.echo}."
+    elif zeros > MAX_ZEROS:
+        remedy = f"That is beyond the {MAX_ZEROS} zeros that a model can have; try --decimate."
+    yield Finding(
+        f"The error holds an echo of the input, {tests.echo:,} samples late, which the model "
+        f"misses. {remedy}"
+    )
+
+
+def drift_findings(found: Estimate, search: PoleSearch, redundancy: float) -> Iterator[Finding]:
+    """Warn if a straight line per run would take away most of a slow error."""
+    experiment = found.experiment
+    if experiment.extras.trend or redundancy < 5 or found.problem.is_exact(found.solution):
+        return
+    drifting = replace(experiment, extras=replace(experiment.extras, trend=True))
+    problem = drifting.problem(found.structure.delays)
+    start = problem.solve(found.solution.poles, found.solution.zeros)
+    bar = 0.4 * found.solution.cost
+    if search.settle(problem, start, steps=8, rival=bar).cost < bar:
+        between = ", or shift between runs" * (len(experiment.record.runs) > 1)
+        yield Finding(
+            f"The output seems to drift{between}: allowing for that removes most of the error. "
+            "Drift distorts the gain and the slow poles. Try --detrend."
+        )
+
+
 def stability_findings(model: Model, duration: float, is_exact: bool) -> Iterator[Finding]:
     if len(model.a) == 1:
         return
@@ -51,10 +90,13 @@ def stability_findings(model: Model, duration: float, is_exact: bool) -> Iterato
     if (1 - abs(pole)) * duration > 1 or (is_exact and abs(pole) < 1 - 2e-7):
         return
     if abs(np.angle(pole)) * duration < 2 * np.pi:
-        cause = "The system integrates, drifts, or is unstable and held by feedback"
+        cause = (
+            "The system is slower than the record is long, integrates, drifts, or is unstable and "
+            "held by feedback"
+        )
         remedy = (
-            "Do not trust the DC gain. For drift, try --detrend; for an integrator, fit the "
-            "output's differences; under feedback, use the set point as the input"
+            "Do not trust the DC gain. Record for longer; for drift, try --detrend; for an "
+            "integrator, fit the output's differences; under feedback, use the set point as input"
         )
     else:
         cause = "It may be fitting hum or another tone that the input does not cause"
@@ -79,19 +121,23 @@ def order_findings(model: Model, outcome: Outcome, redundancy: float) -> Iterato
         return
     cost = max(best.cost, EXACT * problem.energy)
     price = parameter_price(problem.count, redundancy, cost / problem.energy)
+    simplest = best
     for spare in (2, 1):
-        if spare > order:
-            continue
-        zeros = max(best.zeros - spare, 0)
-        start = problem.solve(outcome.search.reduced(problem, best.poles, spare, zeros)[0], zeros)
-        bar = cost * np.exp(price * (spare + problem.inputs * (best.zeros - zeros)))
-        if outcome.search.settle(problem, start, rival=bar).cost < bar:
-            yield Finding(
-                f"{_cancellation(model)}A model with {order - spare} poles and {zeros} zeros fits "
-                f"as well, so the spare ones mean nothing. Use --poles {order - spare} --zeros "
-                f"{zeros}, or leave both out to have them chosen."
-            )
-            return
+        while len(simplest.poles) >= spare:
+            zeros = max(simplest.zeros - spare, 0)
+            rest = outcome.search.reduced(problem, simplest.poles, spare, zeros)[0]
+            bar = cost * np.exp(price * (order - len(rest) + problem.inputs * (best.zeros - zeros)))
+            smaller = outcome.search.settle(problem, problem.solve(rest, zeros), rival=bar)
+            if not smaller.cost < bar:
+                break
+            simplest = smaller
+    if simplest is not best:
+        poles, zeros = len(simplest.poles), simplest.zeros
+        yield Finding(
+            f"{_cancellation(model)}A model with {counted(poles, 'pole')} and "
+            f"{counted(zeros, 'zero')} fits as well, so the spare ones mean nothing. Use --poles "
+            f"{poles} --zeros {zeros}, or leave both out to have them chosen."
+        )
 
 
 def _cancellation(model: Model) -> str:

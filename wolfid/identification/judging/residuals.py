@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,8 @@ from wolfid.identification.scoring import Score, residual_of
 _LAGS = 25
 # The chance of a false alarm from each test as a whole, not from each lag.
 _FALSE_ALARM = 0.01
+# Standard deviations that chance does not reach even over a million lags.
+_ECHO = 7
 _EXACT_FIT = 99.9999
 
 
@@ -43,6 +46,8 @@ class ResidualTests:
     autocorrelation: Correlation
     inputs: tuple[Correlation | None, ...]
     whitened: tuple[Correlation | None, ...]
+    #: A lag beyond those tested at which the error stands out as a copy of the input.
+    echo: int | None
     is_exact: bool
 
     @property
@@ -53,7 +58,8 @@ class ResidualTests:
     def follows_input(self) -> bool:
         """Whether past inputs explain part of the residual, so that the model misses something."""
         tests = self.inputs + self.whitened
-        return not self.is_exact and any(test and test.exceeds(test.lags >= 0) for test in tests)
+        is_near = any(test and test.exceeds(test.lags >= 0) for test in tests)
+        return not self.is_exact and (is_near or self.echo is not None)
 
     @property
     def leads_input(self) -> bool:
@@ -94,41 +100,56 @@ def residual_tests(model: Model, record: Record, score: Score) -> ResidualTests:
     fresh = noise.filtered(residual, noise.whitening_filter(residual)) * counted
     around = np.arange(-reach, 2 * reach + 1)
     plain: list[Correlation | None] = [None] * len(model.branches)
-    whitened = plain.copy()
+    whitened, echo = plain.copy(), None
     for index, (branch, u) in enumerate(zip(model.branches, record.inputs[:, span], strict=True)):
         if fresh.any() and _moves_often(u):
             tested = np.union1d(around[: 2 * reach + 1], around + branch.delay)
             tested = tested[tested <= len(residual) // 2]
             news = noise.filtered(u, noise.whitening_filter(u))
-            plain[index] = _against_input(residual, u - u.mean(), tested, count)
-            whitened[index] = _against_input(fresh, news, tested, count)
+            plain[index] = _among(_against_input(residual, u - u.mean(), count), tested)
+            everywhere = _against_input(fresh, news, count)
+            whitened[index] = _among(everywhere, tested)
+            echo = echo or _echo(everywhere, tested)
     return ResidualTests(
-        autocorrelation=Correlation(lags=lags, values=own[lags], band=_band(1, count, reach)),
+        autocorrelation=_among(_AllLags(own, count**-0.5), lags),
         inputs=tuple(plain),
         whitened=tuple(whitened),
+        echo=echo,
         is_exact=score.fit_percent > _EXACT_FIT,
     )
-
-
-def _band(inflation: float, count: int, tests: int) -> float:
-    return NormalDist().inv_cdf(1 - _FALSE_ALARM / 2 / tests) * math.sqrt(inflation / count)
 
 
 def _moves_often(u: Array) -> bool:
     """One step holds all of an input's change in a single sample, and one pulse in two or three."""
     changes = np.diff(u) ** 2
-    return bool(np.sort(changes)[-3:].sum() < 0.5 * changes.sum())
+    return bool(np.sort(changes)[-3:].sum() < 0.7 * changes.sum())
 
 
-def _against_input(residual: Array, u: Array, lags: NDArray[np.int64], count: int) -> Correlation:
-    size = np.linalg.norm(residual) * np.linalg.norm(u) * (count / len(u)) ** 0.5
+class _AllLags(NamedTuple):
+    """Correlations, with negative lags from the end, and their standard deviation by chance."""
+
+    values: Array
+    spread: float
+
+
+def _against_input(residual: Array, u: Array, count: int) -> _AllLags:
+    # Where spikes or gaps line up with the input's moves, a few products decide a lag's sum, and
+    # it is measured against those products instead.
+    usual = (residual @ residual) * (u @ u) * count / len(u)
+    size = np.sqrt(np.maximum(usual, count * noise.correlate(residual**2, u**2)))
     # Bartlett's variance: colour that both signals share widens the band.
     window = max(2, len(u) // 8)
-    taper = np.linspace(1, 0, window, endpoint=False)
-    shared = noise.autocorrelation(residual) * noise.autocorrelation(u)
-    inflation = 2 * np.sum(shared[:window] * taper) - 1
-    return Correlation(
-        lags=lags,
-        values=noise.correlate(residual, u)[lags] / size,
-        band=_band(max(float(inflation), 1.0), count, len(lags)),
-    )
+    shared = (noise.autocorrelation(residual) * noise.autocorrelation(u))[:window]
+    inflation = 2 * float(shared @ np.linspace(1, 0, window, endpoint=False)) - 1
+    return _AllLags(noise.correlate(residual, u) / size, math.sqrt(max(inflation, 1) / count))
+
+
+def _among(found: _AllLags, lags: NDArray[np.int64]) -> Correlation:
+    band = found.spread * NormalDist().inv_cdf(1 - _FALSE_ALARM / 2 / len(lags))
+    return Correlation(lags=lags, values=found.values[lags], band=band)
+
+
+def _echo(found: _AllLags, tested: NDArray[np.int64]) -> int | None:
+    sizes = np.abs(found.values)
+    lag = int(sizes[: len(sizes) // 2].argmax())
+    return lag if sizes[lag] > max(_ECHO * found.spread, 1.5 * sizes[tested].max()) else None

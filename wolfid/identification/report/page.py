@@ -14,6 +14,8 @@ class _Plot(NamedTuple):
     source: str
     title: str
     caption: str
+    #: The same plot drawn for a phone, if this one is wide.
+    narrow: str = ""
 
 
 def page(result: Result, command: str | None) -> str:
@@ -55,9 +57,12 @@ def _plot(title: str, caption: str, draw: Callable[..., None], *arguments: Any) 
 def _stacked(
     title: str, caption: str, share: float, draw: Callable[..., None], *arguments: Any
 ) -> _Plot:
-    with new_figure((WIDE[0], 4.4)) as figure:
-        draw(*figure.subplots(2, height_ratios=[share, 1 - share]), *arguments)
-    return _Plot(embedded(figure), title, caption)
+    sources = []
+    for width in (WIDE[0], PANEL[0]):
+        with new_figure((width, 4.4)) as figure:
+            draw(*figure.subplots(2, height_ratios=[share, 1 - share]), *arguments)
+        sources.append(embedded(figure))
+    return _Plot(sources[0], title, caption, sources[1])
 
 
 def _record_plots(result: Identification) -> list[_Plot]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from wolfid.arrays import Array, ComplexArray
 from wolfid.drawing.figures import BAND_OPACITY, BLUE, GREEN, INK, MUTED, PALETTE, RED
@@ -17,7 +17,7 @@ from wolfid.identification.record import Record
 from wolfid.identification.report.spectra import measured_response
 from wolfid.identification.report.summary import leaders
 from wolfid.identification.result import Identification, ResponseFit, Result
-from wolfid.identification.scoring import Score
+from wolfid.identification.scoring import Score, residual_of
 
 _MEASURED = "#98a2b3"
 _MOST_POINTS = 3000
@@ -44,7 +44,7 @@ def _label(name: str, unit: str = "") -> str:
     return f"{name} ({unit})" if unit else name
 
 
-def _legend(axes: Axes, columns: int = 4) -> None:
+def _legend(axes: Axes) -> None:
     """Put the legend above the plot, where it hides nothing. Names may start with '_'."""
     artists = [one for one in (*axes.lines, *axes.collections, *axes.patches) if one.get_gid()]
     names = [str(artist.get_gid()) for artist in artists]
@@ -55,7 +55,7 @@ def _legend(axes: Axes, columns: int = 4) -> None:
         names,
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=columns,
+        ncols=4 if len("".join(names)) < 7 * axes.figure.bbox.width / axes.figure.dpi else 2,
         borderaxespad=0,
         columnspacing=1.2,
         handlelength=1.4,
@@ -120,7 +120,11 @@ def _measurement(result: Result, index: int) -> tuple[Array, ComplexArray | Arra
     """Return angles and the measured response at them, without the model's delay."""
     delays = [branch.delay for branch in result.model.branches]
     if isinstance(result, Identification):
-        angles, gains = measured_response(result._record, delays)
+        error = residual_of(result._record, result.held_out or result.fit)
+        noise_power = (
+            float(np.median(np.diff(error)[error[1:] != 0] ** 2)) if error[1:].any() else 0
+        )
+        angles, gains = measured_response(result._record, delays, noise_power)
         return angles, gains[index]
     assert isinstance(result, ResponseFit)
     shown = thinned(np.abs(result.measured))
@@ -144,6 +148,8 @@ def bode_panel(above: Axes, below: Axes, result: Result, index: int = 0) -> None
         low, high = seen_at[0], seen_at[-1]
     elif isinstance(result, Identification):
         low = min(2 * np.pi / max(result._record.lengths), 0.1)
+        # A step test shows the slowest corner, even if that lies below the record's first bin.
+        low = max(low / 30, min(low, (1 - np.abs(branch.poles).max(initial=0)) / 5))
     angles = np.union1d(np.geomspace(low, high, 600), probe_angles(branch.sos).clip(low, high))
     gain = branch.response(angles) * np.exp(1j * angles * branch.delay)
     level, phase = _decibels(gain), np.degrees(np.unwrap(np.angle(gain)))
@@ -222,8 +228,12 @@ def step_panel(axes: Axes, result: Result) -> None:
             gid=_label(result._labels.inputs[index]) if len(model.branches) > 1 else None,
         )
     if len(model.branches) > 1:
-        _legend(axes, 2)
+        _legend(axes)
     axes.set(xlabel=f"time ({result.figures.time_unit})", ylabel="output per unit step")
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    if model.fs and axes.get_xlim()[1] < 0.1:
+        axes.xaxis.set_major_formatter(EngFormatter(unit="s"))
+        axes.set_xlabel("time")
 
 
 def correlation_panel(axes: Axes, test: Correlation) -> None:

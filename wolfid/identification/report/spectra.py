@@ -11,7 +11,9 @@ _POINTS = 300
 _MOST_SAMPLES = 2**21
 
 
-def measured_response(record: Record, delays: list[int]) -> tuple[Array, ComplexArray]:
+def measured_response(
+    record: Record, delays: list[int], noise_power: float = 0.0
+) -> tuple[Array, ComplexArray]:
     """Return angles, and each input's response at them without its delay.
 
     It divides spectra averaged over narrow bands, and keeps the bands in which the inputs are
@@ -47,6 +49,12 @@ def measured_response(record: Record, delays: list[int]) -> tuple[Array, Complex
     coherence = np.sum(gains.conj() * cross, axis=1).real / (sums[:, -1, -1].real + 1e-300)
     widths = np.diff(starts, append=len(angles))
     density = np.einsum("bii->b", gram).real / widths
-    is_kept = (density > 1e-5 * density.max()) & ((coherence > 0.5) | (widths > 100))
+    if onset.kind not in ("moving", "cold"):
+        # Single bins are always coherent, so they are held against the output's noise instead.
+        floor = noise_power * len(output) * np.add.reduceat(4 * np.sin(angles / 2) ** 2, starts)
+        coherence *= sums[:, -1, -1].real * scales[-1] ** 2 > 5 * floor
+    is_kept = (density > 1e-5 * density.max()) & (
+        (coherence > 0.5) | ((widths > 100) & (coherence > 0))
+    )
     centres = np.add.reduceat(angles, starts) / widths
     return centres[is_kept], (gains[is_kept] * scales[-1] / scales[:-1]).T

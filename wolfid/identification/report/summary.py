@@ -8,12 +8,9 @@ from wolfid.identification.choice.structure import Candidate
 from wolfid.identification.judging.model_checks import format_root
 from wolfid.identification.judging.uncertainty import Z95
 from wolfid.identification.result import Identification, ResponseFit, Result
+from wolfid.wording import counted
 
 Line = tuple[str, str]
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _structure(poles: int, zeros: int, delay: int | tuple[int, ...]) -> str:
@@ -24,7 +21,7 @@ def _structure(poles: int, zeros: int, delay: int | tuple[int, ...]) -> str:
 def structure_text(result: Result) -> str:
     model = result.model
     text = _structure(len(model.a) - 1, model.b.shape[-1] - 1, model.delay)
-    return text + (f", at {model.fs:,.7g} Hz" if model.fs else "")
+    return text + (f", at {float(format(model.fs, '.7g')):,.12g} Hz" if model.fs else "")
 
 
 def chosen_text(result: Result) -> str:
@@ -47,10 +44,17 @@ def _roots(roots: np.ndarray) -> str:
     return ", ".join(format_root(root) for root in roots if root.imag >= 0) or "none"
 
 
+def _duration(value: float, figures: Figures) -> str:
+    unit = "sample" if value == 1 and figures.time_unit == "samples" else figures.time_unit
+    return f"{value:.{5 if value == round(value) else 4}g} {unit}"
+
+
 def _mode(mode: Mode, figures: Figures) -> str:
-    decay = f"time constant {mode.time_constant:.4g} {figures.time_unit}"
+    decay = f"time constant {_duration(mode.time_constant, figures)}"
     if not mode.oscillates:
         return decay
+    if mode.pole.imag == 0:
+        return f"alternating at half the sample rate, {decay}"
     frequency = f"{mode.natural_frequency:.5g} {figures.frequency_unit}"
     return f"natural frequency {frequency}, damping {mode.damping:.3g}, {decay}"
 
@@ -74,7 +78,7 @@ def model_lines(result: Result) -> list[Line]:
         lines += [
             (f"Zeros{suffix}", _roots(branch.zeros)),
             (f"DC gain{suffix}", gain + (" (95 % interval)" if "±" in gain else "")),
-            (f"Dead time{suffix}", f"{figures.dead_times[index]:.5g} {figures.time_unit}"),
+            (f"Dead time{suffix}", _duration(figures.dead_times[index], figures)),
         ]
     modes = [_mode(mode, figures) for mode in figures.modes]
     return lines + [("" if index else "Modes", text) for index, text in enumerate(modes)]
@@ -129,7 +133,9 @@ def runners_up(result: Result, count: int = 3) -> list[Line]:
 def _error_text(ratio: float) -> str:
     if ratio >= 2:
         return f"{ratio:.3g} times the error"
-    return f"{100 * abs(ratio - 1):.1f} % {'more' if ratio >= 1 else 'less'} error"
+    if ratio >= 1:
+        return f"{100 * (ratio - 1):.1f} % more error"
+    return f"{100 * (1 - ratio):.1f} % less error, not enough for its size"
 
 
 def search_text(result: Result) -> str:
