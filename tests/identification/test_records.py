@@ -148,6 +148,13 @@ def test_a_start_that_only_looks_cold_does_not_spoil_the_choice(rng, level):
     assert result.model.dc_gain == pytest.approx(2, rel=0.02)
 
 
+def test_unequal_strikes_are_not_explained_by_ringing_before_them():
+    pulse = signal.unit_impulse(1500, 30)
+    ringing = signal.lfilter([0, 1], [1, -1.6, 0.997], pulse)
+    result = wolfid.identify([pulse, pulse], [ringing, 1.3 * ringing], poles=2, zeros=0, delay=1)
+    assert result.fit.initial == "rest"
+
+
 def test_a_range_that_cuts_off_the_step_is_refused():
     u = np.repeat([40.0, 41.0], [30, 270])
     with pytest.raises(wolfid.WolfidError, match="before the input changes"):

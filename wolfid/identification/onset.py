@@ -20,8 +20,8 @@ class Onset:
     - moving: the system is already in motion.
     - quiet: inputs and output keep still for a while, so it is probably at rest.
     - cold: the inputs keep still for long, or only jitter, yet the output moves, as at power-up.
-    - kick: the input does all it does in the first few samples. An initial state could not be
-      told from the response, so the system is taken to be at rest.
+    - kick: the input does all it does in the first few samples, or in brief pulses after a quiet
+      start. An initial state could hardly be told from the response, so rest is assumed.
     - step: a kick in which the input is constant, and is taken to have stepped from zero.
     """
 
@@ -49,16 +49,25 @@ def onset_of(record: Record) -> Onset:
         )
         is_flat = all(_drift(part) <= _STILL * np.ptp(output) for part in outputs)
         if is_flat and (np.ptp(levels, axis=0) <= reach[:, 0]).all():
-            return Onset("quiet", levels.mean(axis=0))
+            rest = levels.mean(axis=0)
+            is_struck = is_pulse(record.inputs - rest[:, None])
+            return Onset("kick" if is_struck else "quiet", rest)
         if min(lead_ins) >= 0.02 * max(record.lengths):
             return Onset("cold", np.zeros(len(record.inputs)))
     elif all(_is_kick(run, reach) for run in runs):
         early = runs[0][:, : _kick_length(runs[0])]
         first, last = early[:, 0], np.median(runs[0], axis=1)
         # A step starts from its first sample; a pulse starts from where it returns to.
-        is_pulse = np.abs(early - last[:, None]).max(axis=1) > 1.5 * np.abs(first - last)
-        return Onset("kick", np.where(is_pulse | (np.abs(last) < np.abs(first) / 2), last, first))
+        overshoots = np.abs(early - last[:, None]).max(axis=1) > 1.5 * np.abs(first - last)
+        return Onset("kick", np.where(overshoots | (np.abs(last) < np.abs(first) / 2), last, first))
     return Onset("moving", record.inputs.mean(axis=1))
+
+
+def is_pulse(changes: Array) -> bool:
+    """Whether a fiftieth of the samples hold most of the inputs' departure from rest."""
+    power = np.sum(np.square(changes / (np.abs(changes).max(axis=1)[:, None] + 1e-300)), axis=0)
+    calm = len(power) - max(1, len(power) // 50)
+    return bool(np.partition(power, calm)[calm:].sum() > 0.8 * power.sum())
 
 
 def is_nearly_constant(record: Record) -> bool:

@@ -14,6 +14,7 @@ from wolfid.identification.experiment import Delays, Experiment
 from wolfid.identification.fitting.problem import Problem, Solution, held_basis
 from wolfid.identification.fitting.spectrum_problem import SpectrumProblem
 from wolfid.identification.fitting.time_problem import TimeProblem
+from wolfid.identification.onset import is_pulse
 from wolfid.identification.realization import realize
 
 # The most half turns that a delay is taken to give the phase at the highest frequency.
@@ -58,8 +59,7 @@ class RecordEvidence:
         levels = np.unique(self._output[record.valid[longest_run][span]])
         is_coarse = 2 < len(levels) < len(self._output) / 4
         self.resolution = float(np.diff(levels).min()) if is_coarse else 0.0
-        power = np.sort(np.sum(self._inputs**2, axis=0))
-        self._is_pulse = power[-max(1, len(power) // 50) :].sum() > 0.8 * power.sum()
+        self._is_pulse = is_pulse(self._inputs)
         self._skip = 0
         self._posed = lru_cache(maxsize=256)(experiment.search_problem)
 

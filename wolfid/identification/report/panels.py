@@ -121,9 +121,7 @@ def _measurement(result: Result, index: int) -> tuple[Array, ComplexArray | Arra
     delays = [branch.delay for branch in result.model.branches]
     if isinstance(result, Identification):
         error = residual_of(result._record, result.held_out or result.fit)
-        noise_power = (
-            float(np.median(np.diff(error)[error[1:] != 0] ** 2)) if error[1:].any() else 0
-        )
+        noise_power = float(np.mean(np.diff(error) ** 2)) / 2
         angles, gains = measured_response(result._record, delays, noise_power)
         return angles, gains[index]
     assert isinstance(result, ResponseFit)
