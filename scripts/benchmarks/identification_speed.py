@@ -124,7 +124,7 @@ def measure_high_orders() -> None:
 
 def measure_start_up() -> None:
     def run(*words: object, **variables: str) -> str:
-        environment = os.environ | variables
+        environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | variables
         command = [str(word) for word in words]
         return subprocess.run(
             command, capture_output=True, text=True, check=True, env=environment
