@@ -67,7 +67,8 @@ def relative_spectrum(residual: Array, size: int) -> Array | None:
     """Return the residual's smoothed power over its variance on an rfft grid; None if white."""
     part = residual[excerpt(residual)]
     polynomial, share = whitener(autocorrelation(part), len(part))
-    return share / np.abs(fft.rfft(polynomial, size)) ** 2 if len(polynomial) > 1 else None
+    spectrum = share / np.abs(fft.rfft(polynomial, size)) ** 2
+    return spectrum if np.abs(spectrum - 1).max() > 0.05 else None
 
 
 @dataclass(frozen=True, kw_only=True)

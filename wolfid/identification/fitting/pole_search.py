@@ -23,7 +23,8 @@ EXCHANGE = "pack exchanges"
 POLISH = "final refinement"
 
 _HUNT_BUDGET = 192
-_ROUNDS = 3
+# Rounds of exchanges without gain before an order is left. Minima multiply with the order.
+_ROUNDS, _MORE_ROUNDS, _HIGH_ORDER = 2, 3, 7
 _RELOCATIONS = 8
 _NEARLY_EXACT = 1e-4
 _UTMOST_RADIUS = 1 - 1e-7
@@ -83,7 +84,7 @@ class PoleSearch:
     def __init__(self, optimizer: Optimizer, seed: int, effort: float = 1.0) -> None:
         budget = max(32, round(_HUNT_BUDGET * effort**0.5))
         self._hunter = Hunter(optimizer, budget, np.random.default_rng(seed))
-        self._rounds = round(_ROUNDS * effort**0.5)
+        self._diligence = effort**0.5
         self.ledger = Ledger()
 
     def run(
@@ -125,13 +126,14 @@ class PoleSearch:
         costs[LOCAL] = pool.best.cost
         self._offer(problem, pool, self.linear_start(problem, len(starts[0]), zeros), LINEAR)
         costs[LINEAR] = pool.best.cost
-        patience = self._rounds
-        for _ in range(3 * self._rounds):
+        usual = _ROUNDS if len(starts[0]) < _HIGH_ORDER else _MORE_ROUNDS
+        patience = rounds = round(usual * self._diligence)
+        for _ in range(3 * rounds):
             if patience == 0 or problem.is_exact(pool.best):
                 break
             before = pool.best.cost
             self._exchange(problem, pool)
-            patience = self._rounds if pool.best.cost < 0.995 * before else patience - 1
+            patience = rounds if pool.best.cost < 0.995 * before else patience - 1
         costs[EXCHANGE] = pool.best.cost
         return pool
 
