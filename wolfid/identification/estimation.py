@@ -88,7 +88,9 @@ def estimate(
 
 def _is_plainly_at_rest(found: Estimate, search: PoleSearch) -> bool:
     """Whether a quiet start gave a good model, which a free state does not improve."""
-    if found.experiment.onset.kind != "quiet" or found.solution.cost > 0.04 * found.problem.energy:
+    # In a long record the start is too small a part to explain a poor fit.
+    is_sound = found.solution.cost < 0.04 * found.problem.energy or found.problem.count > 50_000
+    if found.experiment.onset.kind != "quiet" or not is_sound:
         return False
     free = found.experiment.with_free_state()
     return not _needs_state(
