@@ -22,7 +22,7 @@ def command(
     files: Annotated[
         list[str],
         Argument(
-            metavar="FILE...",
+            metavar="FILE",
             help="A recording, or - for standard input. Several files are runs of one experiment, "
             "or the input's file and then the output's.",
         ),

@@ -11,9 +11,7 @@ def command(
     model: Annotated[
         str, Argument(help="A model file, or the name of a reference plant.", metavar="MODEL")
     ],
-    files: Annotated[
-        list[str], Argument(help="A recording of input and output.", metavar="FILE...")
-    ],
+    files: Annotated[list[str], Argument(help="A recording of input and output.", metavar="FILE")],
     source: reading.Source,
     json: terminal.Json = False,
     initial: fitting.Initial = "auto",
