@@ -264,3 +264,10 @@ def test_validation_names_a_moved_baseline_and_refuses_a_steady_record(rng, u, n
     assert warned(wolfid.validate(model, u, noisy + 40, initial="zero"), "constant", "+40")
     with pytest.raises(wolfid.WolfidError, match="cannot judge"):
         wolfid.validate(model, np.full(200, 4.0), 10 + 0.1 * rng.normal(size=200))
+
+
+@pytest.mark.parametrize("seed", [1, 21])
+def test_feedback_that_peaks_within_the_same_sample(seed, warned):
+    reference = np.random.default_rng(seed).normal(size=500)
+    y = signal.lfilter([0, 0.5], [1, -0.8], reference)
+    assert warned(wolfid.identify(reference - 0.5 * y, y, **FIRST_ORDER), "foretells", "feedback")

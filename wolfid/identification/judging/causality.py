@@ -45,7 +45,13 @@ def causality_findings(
 
 
 def _leads_most(tests: ResidualTests) -> bool:
-    return any(test and test.lags[np.abs(test.values).argmax()] < 0 for test in tests.inputs)
+    """A controller acts within the same sample, so a peak at lag 0 may belong to either side."""
+    for test in filter(None, tests.inputs):
+        peak = test.lags[np.abs(test.values).argmax()]
+        before, after = (np.abs(test.values[side]).max() for side in (test.lags < 0, test.lags > 0))
+        if peak < 0 or (peak == 0 and before > 1.3 * after):
+            return True
+    return False
 
 
 def _backward_fit(record: Record, search: PoleSearch) -> float:
