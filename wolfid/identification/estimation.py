@@ -14,7 +14,7 @@ from wolfid.identification.experiment import Experiment
 from wolfid.identification.fitting.pole_search import PoleSearch, Progress
 from wolfid.identification.fitting.problem import Solution, solve_normal
 from wolfid.identification.fitting.time_problem import Extras, TimeProblem
-from wolfid.identification.onset import onset_of
+from wolfid.identification.onset import Onset
 from wolfid.identification.options import Options
 from wolfid.identification.outcome import Outcome, find_poles
 from wolfid.identification.record import Record
@@ -62,10 +62,10 @@ class Estimate:
 
 
 def estimate(
-    record: Record, options: Options, progress: Progress
+    record: Record, onset: Onset, options: Options, progress: Progress
 ) -> tuple[Model, Estimate, Outcome]:
     """Return the model, the estimate behind it, and the account of the search."""
-    experiment = _first_experiment(record, options)
+    experiment = _first_experiment(record, onset, options)
     found, outcome = _searched(experiment, options, progress)
     search = outcome.search
     if not experiment.extras.state:
@@ -121,8 +121,8 @@ def _is_slow(found: Estimate) -> bool:
     return bool(decay * max(found.experiment.record.lengths) < 10)
 
 
-def _first_experiment(record: Record, options: Options) -> Experiment:
-    onset, has_offset = onset_of(record), options.offset == "auto"
+def _first_experiment(record: Record, onset: Onset, options: Options) -> Experiment:
+    has_offset = options.offset == "auto"
     # An unknown resting input acts as an initial state, so the search is given a free one.
     is_free = onset.kind == "moving" and (options.initial == "auto" or has_offset)
     return Experiment(

@@ -12,7 +12,7 @@ from wolfid.errors import OptionError, SignalError
 from wolfid.identification import DEFAULT_OPTIMIZER
 from wolfid.identification.direct import fit_directly
 from wolfid.identification.estimation import estimate
-from wolfid.identification.fitting.pole_search import Progress
+from wolfid.identification.fitting.pole_search import Progress, unreported
 from wolfid.identification.judging import holdout as holding
 from wolfid.identification.judging import model_checks
 from wolfid.identification.judging.causality import causality_findings
@@ -92,7 +92,7 @@ def identify(
         method=one_of(method, ("poles", "direct"), "method"),
     )
     with one_thread():
-        result = _identified(whole, second, options, progress or (lambda activity, done: None))
+        result = _identified(whole, second, options, progress or unreported)
     provenance = options.provenance(
         offset=offset,
         initial=initial,
@@ -130,7 +130,7 @@ def _identified(
     if options.method == "direct":
         model, stages, history = fit_directly(record, onset, options)
     else:
-        model, found, outcome = estimate(record, options, progress)
+        model, found, outcome = estimate(record, onset, options, progress)
         stages, history = outcome.account(found.experiment.output_scale, found.mse)
 
     progress("Checking the model", 0.98)

@@ -107,6 +107,10 @@ class Record:
     def lengths(self) -> list[int]:
         return [run.stop - run.start for run in self.runs]
 
+    @property
+    def longest_run(self) -> slice:
+        return max(self.runs, key=lambda run: run.stop - run.start)
+
     def cut(self, span: Span | None) -> Record:
         """Keep the samples start <= n < stop of each run, counted from 0."""
         if span is None:

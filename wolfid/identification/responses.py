@@ -14,7 +14,7 @@ from wolfid.filters.model import Model
 from wolfid.identification import DEFAULT_OPTIMIZER, minimum_phase
 from wolfid.identification.choice.evidence import ResponseEvidence
 from wolfid.identification.choice.structure import Candidate
-from wolfid.identification.fitting.pole_search import POLISH, Progress
+from wolfid.identification.fitting.pole_search import POLISH, Progress, unreported
 from wolfid.identification.judging import model_checks
 from wolfid.identification.judging.uncertainty import Uncertainty
 from wolfid.identification.judging.verdict import Finding, judge, poor_fit
@@ -76,12 +76,11 @@ def fit_response(
     with one_thread():
         target = measured if has_phase else minimum_phase.completed(angles, measured)
         evidence = ResponseEvidence(angles, target, emphasis)
-        report = progress or (lambda activity, done: None)
         settled = options
         tried: tuple[Candidate, ...] = ()
         if not has_phase:
             settled, tried = minimum_phase.with_structure(options, evidence, measured)
-        outcome = find_poles(lambda: evidence, evidence.problem, settled, report)
+        outcome = find_poles(lambda: evidence, evidence.problem, settled, progress or unreported)
         outcome = replace(outcome, candidates=outcome.candidates or tried)
         solution = outcome.search.polish(outcome.problem, outcome.best.poles, outcome.best.zeros)
         model = evidence.model(solution, outcome.structure.delays).replace(fs=fs)

@@ -106,9 +106,12 @@ class _Chooser:
         cost = max(self.table[structure].cost, EXACT * self.sizes.energy)
         return max(cost, rounding + 0.1 * cost)
 
+    def _states(self, structure: Structure) -> int:
+        """Return the number of unknowns in the initial states."""
+        return self.sizes.states * max(structure.poles, structure.zeros)
+
     def _score(self, structure: Structure) -> float:
-        states = self.sizes.states * max(structure.poles, structure.zeros)
-        freedom = max(self.sizes.count - states, 1)
+        freedom = max(self.sizes.count - self._states(structure), 1)
         return log(self._cost(structure) / freedom) + self._charge(structure, self.price)
 
     def _plausibility(self, structure: Structure) -> float:
@@ -117,10 +120,9 @@ class _Chooser:
         Spare poles can soak up coloured noise, and so lower the error, but not that part of it.
         """
         colour = self.evidence.colour(structure.delays, self.table[structure])
-        states = self.sizes.states * max(structure.poles, structure.zeros)
         price = self._price_at(structure, coloured=False)
         cost = max(self._cost(structure) * colour.novelty, EXACT * self.sizes.energy)
-        return log(cost) + self._charge(structure, price) + price * states / 2
+        return log(cost) + self._charge(structure, price) + price * self._states(structure) / 2
 
     def _is_outdone(self, ranked: list[Structure]) -> bool:
         """Whether the best structure with some lower number of poles is the more plausible."""
@@ -160,19 +162,18 @@ class _Chooser:
         return 3 * unknowns <= self.sizes.count
 
     def _is_allowed(self, structure: Structure) -> bool:
-        poles, zeros = structure.poles, structure.zeros
-        given = self.request.poles, self.request.zeros
-        if given[0] not in (None, poles) or given[1] not in (None, zeros):
+        request, poles, zeros = self.request, structure.poles, structure.zeros
+        if request.poles not in (None, poles) or request.zeros not in (None, zeros):
             return False
-        least = given[0] or 0, given[1] or 0
-        return (
-            least[0] <= poles <= self.most_poles
-            and least[1]
-            <= zeros
-            <= max(*least, _MOST_TAPS if given[0] == 0 else 2 * self.most_poles + 2)
-            and ((poles, zeros) == least or self._is_affordable(poles, zeros))
-            and self.request.delays in (None, structure.delays)
-            and (bool(self.request.delays) or self._are_possible(structure.delays))
+        if request.delays not in (None, structure.delays):
+            return False
+        if not (request.delays or self._are_possible(structure.delays)):
+            return False
+        smallest = request.poles or 0, request.zeros or 0
+        most_zeros = max(*smallest, _MOST_TAPS if request.poles == 0 else 2 * self.most_poles + 2)
+        is_within_limits = 0 <= poles <= self.most_poles and 0 <= zeros <= most_zeros
+        return is_within_limits and (
+            (poles, zeros) == smallest or self._is_affordable(poles, zeros)
         )
 
     def _are_possible(self, delays: tuple[int, ...]) -> bool:

@@ -48,7 +48,7 @@ class RecordEvidence:
     def __init__(self, experiment: Experiment) -> None:
         self._experiment = experiment
         record = experiment.record
-        longest_run = max(record.runs, key=lambda run: run.stop - run.start)
+        longest_run = record.longest_run
         span = noise.excerpt(experiment.target[longest_run])
         self._output = experiment.target[longest_run][span]
         inputs = record.inputs[:, longest_run][:, span] - experiment.levels[:, None]

@@ -32,6 +32,10 @@ _UTMOST_RADIUS = 1 - 1e-7
 _CONTENDERS = 4
 
 
+def unreported(activity: str, done: float) -> None:
+    """The progress callback for when nobody is watching."""
+
+
 @dataclass
 class Ledger:
     """What each stage spent, and the best cost when it was done."""
@@ -87,9 +91,7 @@ class PoleSearch:
         self._diligence = effort**0.5
         self.ledger = Ledger()
 
-    def run(
-        self, problem: Problem, order: int, zeros: int, progress: Progress = lambda *_: None
-    ) -> Solution:
+    def run(self, problem: Problem, order: int, zeros: int, progress: Progress) -> Solution:
         """Return the best solution found for a structure.
 
         It climbs through the even orders, each searched in full and each grown from the one

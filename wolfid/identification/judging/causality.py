@@ -56,7 +56,7 @@ def _leads_most(tests: ResidualTests) -> bool:
 
 def _backward_fit(record: Record, search: PoleSearch) -> float:
     """Return the fit of a quick model from the output to the input."""
-    run = max(record.runs, key=lambda run: run.stop - run.start)
+    run = record.longest_run
     u, y = record.filled_output()[run], record.inputs[0, run]
     span = noise.excerpt(y)
     u, y = u[span], y[span]

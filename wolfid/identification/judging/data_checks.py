@@ -144,7 +144,7 @@ def _piled_up(signal: Array, limit: float) -> Mask:
 
 
 def _oversampling(record: Record, score: Score) -> Iterator[Finding]:
-    simulated = score.simulated[max(record.runs, key=lambda run: run.stop - run.start)]
+    simulated = score.simulated[record.longest_run]
     simulated = simulated[noise.excerpt(simulated)]
     if score.fit_percent > 99.9 or not np.ptp(simulated) > 0:
         return

@@ -46,19 +46,23 @@ def held_out_score(
         )
         return None, [Finding(text)]
     if options.holdout is None and found:
-        structure, signals = found.structure, [whole.output, *whole.inputs]
-        spare = np.count_nonzero(head.valid) - len(head.runs) * max(structure.delays)
-        is_lively = _is_lively(whole, ~tail, signals, _FLAT) and any(
-            _is_lively(whole, tail, [whole.output, u], _FLAT) for u in whole.inputs
-        )
-        if not (is_lively and _shares_frequencies(whole, head)) or spare < 5 * len(
-            found.solution.weights
-        ):
+        if not _is_fair_check(found, whole, head, tail):
             return None, []
         shorter = replace(found.experiment, record=head)
         search = PoleSearch(options.optimizer, options.seed)
-        model = Estimate.polished(shorter, structure, found.solution.poles, search).model
+        model = Estimate.polished(shorter, found.structure, found.solution.poles, search).model
     return score(model, whole, initial=options.initial, detrend=options.detrend, held_out=tail), []
+
+
+def _is_fair_check(found: Estimate, whole: Record, head: Record, tail: Mask) -> bool:
+    """Whether the head can determine the model, and the tail can put it to the test."""
+    usable = np.count_nonzero(head.valid) - len(head.runs) * max(found.structure.delays)
+    return (
+        bool(usable >= 5 * len(found.solution.weights))
+        and _is_lively(whole, ~tail, [whole.output, *whole.inputs], _FLAT)
+        and any(_is_lively(whole, tail, [whole.output, u], _FLAT) for u in whole.inputs)
+        and _shares_frequencies(whole, head)
+    )
 
 
 def _tail_mask(record: Record, head: Record) -> Mask:
