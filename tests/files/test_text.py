@@ -11,9 +11,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from wolfid.errors import FileError, OptionError
-from wolfid.files import limits
+from wolfid.files.columns import limits
+from wolfid.files.formats.text import decoding, tables
 from wolfid.files.reading import read
-from wolfid.files.text import decoding, tables
 
 
 def table(count=30, heading="u,y", delimiter=","):

@@ -3,11 +3,11 @@
 import numpy as np
 
 from wolfid.atomic import PathLike
-from wolfid.files.assembly import assemble
-from wolfid.files.formats import checked, naming_the_file, read_table, source_name
+from wolfid.files.columns.table import Table
+from wolfid.files.formats.opening import checked, naming_the_file, read_table, source_name
 from wolfid.files.options import ReadOptions, Selector
-from wolfid.files.recording import Recording
-from wolfid.files.table import Table
+from wolfid.files.sampling.assembly import assemble
+from wolfid.files.sampling.recording import Recording
 
 
 def read(

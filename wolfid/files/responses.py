@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from wolfid.arrays import Array, one_of
 from wolfid.atomic import PathLike
 from wolfid.errors import OptionError, SignalError
-from wolfid.files.formats import read_table, source_name
-from wolfid.files.names import is_frequency, vocabulary, words
+from wolfid.files.columns.names import is_frequency, vocabulary, words
+from wolfid.files.columns.table import Column, Table, listing, select
+from wolfid.files.columns.units import hertz_per
+from wolfid.files.formats.opening import read_table, source_name
 from wolfid.files.options import ReadOptions, ResponseOptions, Selector, is_declined
-from wolfid.files.table import Column, Table, listing, select
-from wolfid.files.units import hertz_per
 from wolfid.wording import counted
 
 _DECIBELS = vocabulary("db dbv dbm dbfs dbr dbu dbspl spl decibel decibels")

@@ -9,13 +9,13 @@ import numpy as np
 from wolfid.arrays import Array
 from wolfid.atomic import PathLike
 from wolfid.errors import OptionError, SignalError
-from wolfid.files.choosing import across_files, are_one_run, resolve, within_file
+from wolfid.files.channels.choosing import across_files, are_one_run, resolve, within_file
+from wolfid.files.channels.roles import guess_roles, main_channels
+from wolfid.files.channels.runs import Run, aligned, filled, rate_of, record_spans, runs_of
+from wolfid.files.columns.table import listing
 from wolfid.files.options import ReadOptions, Selector
 from wolfid.files.reading import read_recording
-from wolfid.files.recording import Channel, Recording
-from wolfid.files.roles import guess_roles, main_channels
-from wolfid.files.runs import Run, aligned, filled, rate_of, record_spans, runs_of
-from wolfid.files.table import listing
+from wolfid.files.sampling.recording import Channel, Recording
 from wolfid.wording import counted
 
 _SHORTEST_RUN = 5

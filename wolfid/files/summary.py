@@ -8,14 +8,14 @@ import numpy as np
 
 from wolfid.atomic import PathLike
 from wolfid.errors import WolfidError
-from wolfid.files.formats import read_table, source_name
-from wolfid.files.names import is_frequency, looks_like_response
+from wolfid.files.channels.roles import guess_roles, main_channels
+from wolfid.files.columns.names import is_frequency, looks_like_response
+from wolfid.files.columns.table import Table
+from wolfid.files.formats.opening import read_table, source_name
 from wolfid.files.options import ReadOptions, ResponseOptions
 from wolfid.files.reading import recording_of
-from wolfid.files.recording import Channel
 from wolfid.files.responses import response_of
-from wolfid.files.roles import guess_roles, main_channels
-from wolfid.files.table import Table
+from wolfid.files.sampling.recording import Channel
 
 _MOST_GAPS = 1000
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from wolfid.atomic import write_text
 from wolfid.errors import FileError, OptionError
-from wolfid.files.formats import SUFFIXES
+from wolfid.files.formats.opening import SUFFIXES
 from wolfid.files.options import files_among
 from wolfid.files.writing import refuse_overwriting
 from wolfid.filters import model_file

@@ -49,7 +49,7 @@ def command(
     Example: wolfid batch recordings/ --out results/
     """
     from wolfid.arrays import whole_number
-    from wolfid.files.formats import checked
+    from wolfid.files.formats.opening import checked
     from wolfid.identification.judging.holdout import checked_fraction
     from wolfid.identification.options import SearchOptions
     from wolfid.studies import entrants

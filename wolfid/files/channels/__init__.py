@@ -1,0 +1,1 @@
+"""The third stage: from a recording's channels to runs of inputs and outputs."""

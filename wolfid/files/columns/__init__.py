@@ -1,0 +1,1 @@
+"""What every stage shares: the table of columns, and the names, units and dates in it."""

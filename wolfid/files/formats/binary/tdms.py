@@ -1,0 +1,49 @@
+"""National Instruments' TDMS files."""
+
+from numbers import Real
+from typing import IO, Any
+
+from wolfid.errors import FileError
+from wolfid.extras import require
+from wolfid.files.columns.limits import check_shape
+from wolfid.files.columns.rates import rate_in_value
+from wolfid.files.columns.table import Table
+from wolfid.files.formats.binary.variables import column_of
+from wolfid.files.options import ReadOptions
+
+
+def read_tdms(stream: IO[bytes], options: ReadOptions) -> Table:
+    nptdms = require("nptdms", extra="formats", purpose="Reading TDMS files")
+    table = Table(format="TDMS", columns=[])
+    with nptdms.TdmsFile.open(stream) as file:
+        found = [
+            (group, channel)
+            for group in file.groups()
+            for channel in group.channels()
+            if len(channel) > 1 and channel.dtype.kind in "biufcM"
+        ]
+        if not found:
+            raise FileError("It has no channel of numbers. Check that the recording was saved.")
+        check_shape(max(len(channel) for _, channel in found), 1)
+        check_shape(sum(len(channel) for _, channel in found) // len(found), len(found))
+        has_groups = len({group.name for group, _ in found}) > 1
+        for number, (group, channel) in enumerate(found, 1):
+            name = f"{group.name}/{channel.name}" if has_groups else channel.name
+            column = column_of(number, name, channel[:])
+            column.unit = str(channel.properties.get("unit_string", "")) or column.unit
+            column.fs = _stated_rate(channel.properties, group.properties, file.properties)
+            table.columns.append(column)
+        if file.file_status.incomplete_final_segment:
+            table.notes.append("Its last block is cut short. The samples before it were read.")
+    return table
+
+
+def _stated_rate(*levels: dict[str, Any]) -> float | None:
+    for properties in levels:
+        for key, value in properties.items():
+            unit = str(properties.get("wf_xunit_string", "")) if key == "wf_increment" else ""
+            # A waveform over frequency has an increment too.
+            is_rate = isinstance(value, Real) and not unit.lower().endswith("hz")
+            if is_rate and (rate := rate_in_value(key, float(value), unit)):
+                return rate
+    return None

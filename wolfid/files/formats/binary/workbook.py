@@ -1,0 +1,91 @@
+"""Spreadsheets: XLSX, XLS, XLSB and ODS. A sheet is laid out like a text table."""
+
+import datetime
+from collections.abc import Iterator
+from dataclasses import replace
+from io import BytesIO
+from typing import IO, Any
+from zipfile import ZipFile, is_zipfile
+
+from python_calamine import CalamineWorkbook, SheetTypeEnum
+
+from wolfid.errors import FileError, OptionError
+from wolfid.files.columns.limits import check_bytes, check_shape
+from wolfid.files.columns.table import Table
+from wolfid.files.formats.text.dialect import comment_in
+from wolfid.files.formats.text.layout import NoTableError, Row
+from wolfid.files.formats.text.tables import read_rows, read_text
+from wolfid.files.options import ReadOptions
+
+
+def read_workbook(stream: IO[bytes], options: ReadOptions) -> Table:
+    if is_zipfile(stream):
+        members = ZipFile(stream).infolist()
+        check_bytes(sum(member.file_size for member in members))
+        if not any(member.filename in ("[Content_Types].xml", "mimetype") for member in members):
+            raise FileError("It is a ZIP archive. Unpack it, and name the recording inside.")
+    stream.seek(0)
+    workbook = CalamineWorkbook.from_filelike(stream)
+    names = [one.name for one in workbook.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
+    sheets = [workbook.get_sheet_by_name(name) for name in _chosen(names, options)]
+    # Beside a sheet of samples there is often a short one of settings.
+    for sheet in sorted(sheets, key=lambda sheet: -sheet.height):
+        check_shape(sheet.total_height, sheet.total_width)
+        try:
+            table = _read_sheet(sheet, options)
+        except NoTableError:
+            continue
+        if others := [repr(one.name) for one in sheets if one is not sheet and one.height]:
+            table.notes.append(
+                f"Read the sheet {sheet.name!r}. Choose another with --sheet: {', '.join(others)}."
+            )
+        return table
+    raise FileError(
+        f"No table of numbers was found in: {', '.join(repr(sheet.name) for sheet in sheets)}. "
+        "If its cells are formulas, open and save the workbook so that their values are stored."
+    )
+
+
+def _read_sheet(sheet: Any, options: ReadOptions) -> Table:
+    format = f"workbook, sheet {sheet.name!r}"
+    if sheet.width == 1:
+        lines = [row[-1] for row in sheet.to_python(skip_empty_area=False)]
+        if all(isinstance(line, str) for line in lines):
+            # A CSV that was opened with the wrong separator has each line in one cell.
+            text = BytesIO("\n".join(lines).encode("utf-8-sig"))
+            return replace(read_text(text, options), format=format)
+    return read_rows(_rows(sheet, options), format, options)
+
+
+def _chosen(names: list[str], options: ReadOptions) -> list[str]:
+    if options.sheet is None:
+        return names
+    wanted = str(options.sheet).casefold()
+    named = [name for name in names if name.casefold() == wanted and isinstance(options.sheet, str)]
+    found = named or [name for number, name in enumerate(names, 1) if str(number) == wanted]
+    if not found:
+        listed = ", ".join(f"{number} {name!r}" for number, name in enumerate(names, 1))
+        raise OptionError(f"There is no sheet {options.sheet!r}. Choose from: {listed}.")
+    return found[:1]
+
+
+def _rows(sheet: Any, options: ReadOptions) -> Iterator[Row]:
+    skip = options.skip_lines or 0
+    for number, values in enumerate(sheet.to_python(skip_empty_area=False)[skip:], skip + 1):
+        cells = [_text(value, options.decimal) for value in values]
+        text = "\t".join(cells)
+        if (comment := comment_in(text, "\t")) is not None and cells[0] != "#":
+            yield Row(number, comment.split("\t"), comment, is_comment=True)
+        elif any(cells):
+            yield Row(number, cells, text)
+
+
+def _text(value: object, decimal: str | None) -> str:
+    if isinstance(value, float):
+        if value.is_integer() and abs(value) < 1e15:
+            return str(int(value))
+        # The exponent keeps 1.234 from ever being taken for thousands.
+        return (repr(value) if "e" in repr(value) else f"{value!r}e0").replace(".", decimal or ".")
+    if isinstance(value, datetime.timedelta):
+        return f"{value.total_seconds()!r} s"
+    return " ".join(str(value).split())

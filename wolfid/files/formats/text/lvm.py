@@ -1,0 +1,85 @@
+"""What the headers of a LabVIEW measurement file add to its table."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+
+from wolfid.errors import FileError
+from wolfid.files.columns.table import Table
+from wolfid.files.formats.text.layout import Row
+
+# LabVIEW writes a continuous stream in blocks too. Blocks this short are taken to be such.
+_SHORTEST_RECORD = 256
+
+
+def is_lvm(lines: Sequence[str]) -> bool:
+    return bool(lines) and lines[0].lstrip('" ').startswith("LabVIEW Measurement")
+
+
+def heading_line(lines: Sequence[str]) -> int:
+    """Return the number of the line that names the channels, or 1 if there is none."""
+    return next(
+        (at for at, line in enumerate(lines, 1) if line.lstrip('"').startswith("X_Value")), 1
+    )
+
+
+def complete(table: Table, header: Sequence[list[str]], later: Sequence[Row]) -> None:
+    """Give the table the units, rates and records that its headers state."""
+    settings = {cells[0]: cells for cells in header if cells}
+
+    def setting(key: str, number: int, cells: Sequence[str] = ()) -> str:
+        # With an X column for every channel, the settings still stand over the Y columns.
+        cells = cells or settings.get(key, [])
+        return cells[number - 1] if number <= len(cells) else ""
+
+    table.format = "LabVIEW LVM"
+    table.columns = [column for column in table.columns if column.name != "Comment"]
+    table.notes = [note for note in table.notes if not note.endswith("'Comment'.")]
+    is_spectrum = setting("X_Dimension", 2).lower().startswith("freq")
+    for column in table.columns:
+        if column.name == "X_Value":
+            column.name = "Frequency" if is_spectrum else "X_Value"
+            column.unit = (
+                column.unit or setting("X_Unit_Label", 2) or ("Hz" if is_spectrum else "s")
+            )
+            continue
+        column.unit = setting("Y_Unit_Label", column.number) or column.unit
+        step = _number(setting("Delta_X", column.number))
+        for row in later:
+            other = _number(setting("", column.number, row.cells))
+            if row.cells[0] == "Delta_X" and other and step and other != step:
+                raise FileError(
+                    f"Its records have different sample intervals: {step:g} s at first and "
+                    f"{other:g} s at line {row.line}. Save them as separate files."
+                )
+        column.fs = 1 / step if step and not is_spectrum else None
+    if any(column.name in ("X_Value", "Frequency") for column in table.columns):
+        return
+    _note_rounding(table, _number(setting("Delta_X", 2)))
+    block, length = (
+        int(_number(setting("Samples", 2))),
+        len(table.columns[0].values) if table.columns else 0,
+    )
+    if block >= _SHORTEST_RECORD:
+        table.breaks = table.breaks or list(range(block, length, block))
+    elif 0 < block < length:
+        table.breaks = []
+        table.notes.append(f"Its blocks of {block} samples are taken as one continuous record.")
+
+
+def _number(cell: str) -> float:
+    """Return a positive number, or zero."""
+    with suppress(ValueError):
+        value = float(cell.replace(",", "."))
+        return value if 1e-30 < value < math.inf else 0.0
+    return 0.0
+
+
+def _note_rounding(table: Table, step: float) -> None:
+    """Warn that six decimals may be too few, unless the rate that they give is a round one."""
+    if 0 < step < 0.01 and round(step, 6) == step and not math.isclose(1 / step, round(1 / step)):
+        low, high = 1 / (step + 5e-7), 1 / (step - 5e-7)
+        table.notes.append(
+            f"The file rounds the sample interval to {step:g} s, so the rate is between "
+            f"{low:.5g} and {high:.5g} Hz. Give the exact rate with --fs."
+        )

@@ -1,0 +1,1 @@
+"""The second stage: from a table of columns to channels on an even time grid."""

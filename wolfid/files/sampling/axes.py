@@ -1,0 +1,100 @@
+"""Recognising the columns that count time, samples or runs instead of holding a signal."""
+
+import re
+
+import numpy as np
+
+from wolfid.arrays import Array
+from wolfid.files.columns.names import (
+    COUNTER_WORDS,
+    INPUT_WORDS,
+    RUN_WORDS,
+    TIME_WORDS,
+    is_frequency,
+    words,
+)
+from wolfid.files.columns.table import Column
+from wolfid.files.columns.units import seconds_per
+from wolfid.files.sampling.grid import roundest
+
+
+def time_unit(column: Column) -> str:
+    """Return the unit in a column's heading, or at the end of a name such as time_ms."""
+    if column.unit:
+        return column.unit
+    last = "".join(words(column.name.replace("µ", "u").replace("μ", "u"))[-1:])
+    return last if seconds_per(last) and last not in ("d", "std") else ""
+
+
+def is_time(column: Column, *, is_first: bool) -> bool:
+    """Tell whether the heading and the values together show a time axis."""
+    if column.is_clock:
+        return bool(np.fmax.reduce(column.values) > np.fmin.reduce(column.values))
+    name = words(re.split(r"[./](?=[^\W\d])", column.name)[-1]) or words(column.name)
+    name = [word for word in name if not seconds_per(word) or word in TIME_WORDS]
+    has_time_unit = bool(seconds_per(time_unit(column)))
+    steps = _steps(column)
+    if name in (["time"], ["timestamp"], ["zeit"]) or (name == ["t"] and has_time_unit):
+        return bool(steps.any())
+    rises = bool((steps > 0).any() and np.mean(steps < 0) < 0.1)
+    if TIME_WORDS & set(name) or has_time_unit or (column.name == "t" and not column.unit):
+        return rises
+    is_possible = column.name.lower() in ("t", "ts", "x", "x-axis", "x_value", "xdata")
+    if column.unit or not (is_possible or (is_first and _may_be_axis(column))):
+        return False
+    return rises and not _counts(steps, column) and _is_even(steps, column)
+
+
+def fitness(clock: Column) -> tuple[bool, int, bool]:
+    """Rank clocks for the same rows: one that never falls, with fine steps and a unit, is best."""
+    steps = _steps(clock)
+    return bool((steps >= 0).all()), int(np.count_nonzero(steps)), bool(time_unit(clock))
+
+
+def is_counter(column: Column, *, is_first: bool) -> bool:
+    """Tell whether a column numbers the samples."""
+    is_named = bool(words(column.name)) and set(words(column.name)) <= COUNTER_WORDS | {"0"}
+    is_possible = is_named or column.name.lower() == "x" or (is_first and _may_be_axis(column))
+    return is_possible and _counts(_steps(column), column, any_start=is_named)
+
+
+def counts_days(column: Column, step: float, tolerance: float) -> bool:
+    """Tell whether times without a unit are dates that a spreadsheet left as numbers."""
+    if not 25_000 < np.fmin.reduce(column.values) < 80_000:
+        return False
+    as_is, in_seconds = (roundest(step * scale, tolerance)[1] for scale in (1, 86400))
+    return "date" in words(column.name) or (step < 0.1 and in_seconds < as_is)
+
+
+def run_starts(column: Column) -> list[int] | None:
+    """Return the rows at which a column that numbers the runs changes, or None if it is not one."""
+    name = set(words(column.name))
+    if not name & RUN_WORDS or not name <= RUN_WORDS | COUNTER_WORDS:
+        return None
+    changes = np.flatnonzero(np.diff(column.values) != 0) + 1
+    return changes.tolist() if len(changes) < len(column.values) / 5 else None
+
+
+def _may_be_axis(column: Column) -> bool:
+    is_input = any(vocabulary & set(words(column.name)) for vocabulary in INPUT_WORDS[:2])
+    return not is_input and not is_frequency(column.name, column.unit)
+
+
+def _steps(column: Column) -> Array:
+    steps = np.diff(column.values[:20_000])
+    return steps[np.isfinite(steps)]
+
+
+def _counts(steps: Array, column: Column, *, any_start: bool = False) -> bool:
+    first = column.values[0]
+    starts_well = first in (0, 1) or (any_start and float(first).is_integer())
+    is_whole = bool((steps == np.rint(steps)).all())
+    return len(steps) > 1 and starts_well and is_whole and np.mean(steps == 1) > 0.9
+
+
+def _is_even(steps: Array, column: Column) -> bool:
+    """Tell whether values rise as steadily as a clock. Names unlike t or x need more proof."""
+    usual = np.median(steps)
+    slack = 0.01 if column.name and column.name.lower()[0] not in "tx" else 0.35
+    is_near = np.abs(steps - usual) <= slack * usual
+    return bool(len(steps) > 3 and usual > 0 and np.mean(is_near) > 0.9)
