@@ -3,6 +3,7 @@
 import os
 import secrets
 import shutil
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,14 +13,26 @@ from wolfid.errors import FileError
 PathLike = str | os.PathLike[str]
 
 
+def check_writable(path: PathLike) -> None:
+    """Raise if `path` exists and is no file, or is read-only, which a rename would not notice."""
+    try:
+        mode = Path(path).stat().st_mode
+    except (OSError, ValueError):
+        return
+    if not stat.S_ISREG(mode):
+        raise FileError(f"Cannot write {path}: it is a folder or a device. Name a file.")
+    # The superuser may write to anything, but the mode still shows what the owner meant.
+    if not mode & 0o222 or not os.access(path, os.W_OK):
+        raise FileError(f"{path} is read-only. Choose another name, or make it writable.")
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path with the same suffix; on success it takes the place of `path`."""
     target = Path(os.path.realpath(path))
     scratch = target.parent / f".wolfid-{secrets.token_hex(6)}{Path(path).suffix}"
+    check_writable(path)
     try:
-        if target.exists() and not target.is_file():
-            raise FileError(f"Cannot write {path}: it is a folder or a device. Name a file.")
         scratch.touch()
         yield scratch
         if target.exists():

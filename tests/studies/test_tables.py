@@ -23,3 +23,13 @@ def test_json_data_has_no_infinity_at_any_depth():
     data = json_data([Record({"x": np.array([1, math.inf])}, [])], without=["history"])
 
     assert json.dumps(data) == '[{"points": {"x": [1.0, null]}}]'
+
+
+def test_latex_spells_every_letter_in_ascii():
+    rows = [["ΔT λ Ω µ"], ["Größe"], ["温"], ["".join(map(chr, range(0xA0, 0x2300)))]]
+    text = Table(header=["name"], rows=rows).latex("°C")
+
+    assert text.isascii()
+    assert r"$\Delta$T $\lambda$ $\Omega$ $\mu$ \\" in text
+    assert r"Gr\"{o}\ss{}e \\" in text
+    assert "U+6E29" in text

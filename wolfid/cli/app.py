@@ -56,6 +56,7 @@ for _name in COMMANDS:
 
 
 def main() -> None:
+    terminal.accept_any_encoding()
     log = logging.getLogger("wolfid")
     log.setLevel(logging.INFO)
     log.addHandler(terminal.NoteHandler())

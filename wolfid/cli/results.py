@@ -1,12 +1,16 @@
 """Showing and saving what identification found."""
 
-from collections.abc import Sequence
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import redirect_stdout
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from wolfid.cli import terminal
-from wolfid.errors import FileError, OptionError
+from wolfid.cli import saving, terminal
+from wolfid.errors import OptionError
+from wolfid.files.protecting import MODEL, PLOT, REPORT
 from wolfid.wording import printable
 
 if TYPE_CHECKING:
@@ -23,35 +27,53 @@ class Destinations:
     model: Path | None = None
     report: Path | None = None
     plot: Path | None = None
+    force: bool = False
 
-    def check(self, sources: Sequence[str | None]) -> None:
+    def check(self, sources: Sequence[str | None], *, prints_json: bool = False) -> None:
         """Refuse now what would fail, or do harm, after a long search."""
-        from wolfid.files.writing import refuse_overwriting
-
         paths = [path for path in (self.model, self.report, self.plot) if path]
-        for path in paths:
-            refuse_overwriting(path, sources)
-            if not path.parent.is_dir():
-                raise FileError(f"Cannot write {path}: there is no folder {path.parent}. Make it.")
         if len({path.resolve() for path in paths}) < len(paths):
             raise OptionError("--save, --report and --plot name the same file. Give each its own.")
+        if prints_json and self._take_standard_output:
+            raise OptionError("--json and the name - both need standard output. Name a file.")
+        for path, kind in ((self.model, MODEL), (self.report, REPORT), (self.plot, PLOT)):
+            saving.check(path, kind, sources, self.force)
         if self.plot:
             from wolfid.drawing.figures import image_format
 
             image_format(self.plot)
 
-    def write(self, result: "Result", command: str | None = None) -> None:
-        if self.model:
-            result.model.save(self.model)
-            terminal.note(f"Saved the model to {self.model}.")
-        if self.report:
-            result.report(self.report, command=command or terminal.command_line())
-            terminal.note(f"Wrote the report to {self.report}.")
-        if self.plot:
-            from wolfid.drawing.figures import save_figure
+    def deliver(self, result: "Result", *, as_json: bool, command: str | None = None) -> None:
+        """Save first, so that a closed pipe loses nothing. Show the result even if that fails."""
+        try:
+            self._write(result, command or terminal.command_line())
+        finally:
+            with redirect_stdout(sys.stderr if self._take_standard_output else sys.stdout):
+                if as_json:
+                    terminal.print_json(result.to_dict())
+                else:
+                    show_result(result)
 
-            save_figure(result.plot(), self.plot)
-            terminal.note(f"Drew the main panels to {self.plot}.")
+    @property
+    def _take_standard_output(self) -> bool:
+        return any(map(saving.is_standard_output, (self.model, self.report)))
+
+    def _write(self, result: "Result", command: str) -> None:
+        steps: list[tuple[Path | None, Callable[[Path], object], str]] = [
+            (self.model, result.model.save, "Saved the model"),
+            (self.report, partial(result.report, command=command), "Wrote the report"),
+            (self.plot, partial(_draw, result), "Drew the main panels"),
+        ]
+        # Standard output comes last, for the same reason.
+        for path, write, done in sorted(steps, key=lambda step: saving.is_standard_output(step[0])):
+            if path:
+                saving.save(path, write, f"{done} to {path}.")
+
+
+def _draw(result: "Result", path: Path) -> None:
+    from wolfid.drawing.figures import save_figure
+
+    save_figure(result.plot(), path)
 
 
 def show_result(result: "Result") -> None:

@@ -1,10 +1,14 @@
 """Where the commands write: results to standard output, everything else to standard error."""
 
+import codecs
+import io
 import json
 import logging
+import os
 import shlex
 import sys
-from collections.abc import Callable, Iterator
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Annotated
 
@@ -15,9 +19,46 @@ from wolfid.wording import printable
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of text.")]
 
+_PLAIN_SIGNS = {
+    "Ω": "Ohm", "\u2126": "Ohm", "µ": "u", "μ": "u", "°": "deg", "±": "+/-", "×": "x", "·": "*",
+    "−": "-", "–": "-", "—": "-", "≤": "<=", "≥": ">=", "≈": "~", "∞": "inf", "→": "->",
+}  # fmt: skip
+
+
+class _SideConsole(Console):
+    """Falls silent when its reader leaves, so that the work goes on and is saved."""
+
+    def on_broken_pipe(self) -> None:
+        self.quiet = True
+        os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
+
+
 # Markup is off, so that brackets in users' names stay text.
 out = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
-err = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
+err = _SideConsole(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
+
+
+def accept_any_encoding() -> None:
+    """Have the letters that the console's encoding lacks spelled out."""
+    codecs.register_error("wolfid.spell", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="wolfid.spell")
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    return "".join(map(_spelled, error.object[error.start : error.end])), error.end
+
+
+def _spelled(letter: str) -> str:
+    title = unicodedata.name(letter, "")
+    if letter not in _PLAIN_SIGNS and title.startswith("GREEK"):
+        name = title.partition(" WITH ")[0].split()[-1]
+        return name.capitalize() if letter.isupper() else name.lower()
+    bare = unicodedata.normalize("NFKD", letter.replace("⁻", "-")).encode("ascii", "ignore")
+    return _PLAIN_SIGNS.get(letter) or (bare or letter.encode("ascii", "backslashreplace")).decode()
 
 
 def note(message: str) -> None:
@@ -41,6 +82,17 @@ def _inert(message: str) -> str:
 def paragraph(text: str, style: str) -> None:
     """Print prose as part of the result, wrapped between words only in a terminal."""
     out.print(_inert(text), style=style, soft_wrap=not out.is_terminal)
+
+
+def print_data(pieces: Iterable[str]) -> None:
+    """Print the content of a file: in UTF-8 whatever the console's encoding, as if saved."""
+    sys.stdout.flush()
+    binary = getattr(sys.stdout, "buffer", None)
+    if binary is None:
+        sys.stdout.writelines(pieces)
+        return
+    binary.writelines(piece.encode(errors="backslashreplace") for piece in pieces)
+    binary.flush()
 
 
 def print_json(content: object) -> None:

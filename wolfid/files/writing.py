@@ -4,8 +4,7 @@ import csv
 import io
 import math
 import os
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +12,13 @@ import numpy as np
 from wolfid.arrays import Array
 from wolfid.atomic import PathLike, replacing
 from wolfid.errors import FileError
-from wolfid.files.options import files_among
 from wolfid.wording import printable
 
 _TABLE_SUFFIXES = ("", ".csv", ".txt", ".dat")
 _ROWS_PER_BLOCK = 100_000
 _MAX_WAV_RATE = 2**31 - 1
+# A WAV file has no header row to show that it is no recording.
+_WAV_COMMENT = "Simulated by wolfid simulate"
 
 
 def spreadsheet_text(text: str) -> str:
@@ -31,19 +31,6 @@ def spreadsheet_text(text: str) -> str:
         f"'{part}" if part.lstrip(' "').startswith(("=", "+", "-", "@")) else part
         for part in printable(text).split(";")
     )
-
-
-def refuse_overwriting(target: PathLike | None, sources: Iterable[PathLike | None]) -> None:
-    """Raise if `target` is one of the files being read, under any of its names.
-
-    A source may be written FILE:CHANNEL.
-    """
-    for source in files_among(sources):
-        with suppress(OSError):
-            if target is not None and Path(target).samefile(source):
-                raise FileError(
-                    f"Saving to {target} would overwrite the input {source}. Choose another name."
-                )
 
 
 def table_text(names: Sequence[str], rows: Array, comments: Sequence[str] = ()) -> Iterator[str]:
@@ -93,7 +80,7 @@ def write_signals(
     """Write samples of shape (rows, channels) as CSV or WAV, by suffix. Return any warnings."""
     suffix = Path(path).suffix.lower()
     if suffix == ".wav":
-        return _write_wav(path, samples, fs, " ".join(comments))
+        return _write_wav(path, samples, fs, " ".join(comments) or _WAV_COMMENT)
     if suffix not in _TABLE_SUFFIXES:
         raise FileError(f"Cannot write samples as {suffix}. Save to a .csv or a .wav file.")
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="\n") as file:
@@ -121,8 +108,7 @@ def _write_wav(path: PathLike, samples: Array, fs: float | None, comment: str) -
             with soundfile.SoundFile(
                 name, "w", round(fs), samples.shape[1], "FLOAT", format="WAV"
             ) as file:
-                if comment:
-                    file.comment = comment.encode(errors="replace").decode()
+                file.comment = comment.encode(errors="replace").decode()
                 file.write(samples)
         except soundfile.SoundFileError as error:
             raise FileError(f"Cannot write {path} ({error}). Save to a .csv file.") from error

@@ -13,7 +13,7 @@ from wolfid.atomic import write_text
 from wolfid.errors import FileError, OptionError
 from wolfid.files.formats.opening import SUFFIXES
 from wolfid.files.options import files_among
-from wolfid.files.writing import refuse_overwriting
+from wolfid.files.protecting import check_study_folder, refuse_overwriting
 from wolfid.filters import model_file
 from wolfid.filters.figures import engineering_figures
 from wolfid.studies.runner import Execution, Job, run_jobs
@@ -43,13 +43,14 @@ class Recipe:
 
 
 def identify_folder(
-    folder: Path, recipe: Recipe, out: Path, execution: Execution
+    folder: Path, recipe: Recipe, out: Path, execution: Execution, *, force: bool = False
 ) -> list[dict[str, Any]]:
     """Write `models/` and `summary.csv` into `out`, and return the summary's rows."""
     # Channels may come from other files, such as one stimulus for all recordings.
     shared = [Path(name).resolve() for name in files_among(recipe.channels)]
     refuse_overwriting(out / "summary.csv", shared)
     paths = _recordings(folder, out, shared)
+    check_study_folder(out, ["summary.csv", *_model_names(paths)], force=force)
     settings = {
         "recordings": {path.name: _digest(path) for path in paths},
         "shared files": [_digest(path) for path in shared],

@@ -11,7 +11,7 @@ import numpy as np
 
 from wolfid.atomic import PathLike, write_text
 from wolfid.drawing.pages import embedded, render_page
-from wolfid.files.writing import refuse_overwriting
+from wolfid.files.protecting import refuse_overwriting
 from wolfid.studies import documents
 from wolfid.studies.analysis import ranked, summary_of
 from wolfid.studies.results import Comparison, ProblemResult
@@ -19,7 +19,7 @@ from wolfid.studies.runner import Execution, Job, run_jobs
 from wolfid.studies.runs import Run
 from wolfid.studies.tasks.problem import Problem, Task
 
-_FILES = ("runs.csv", "summary.md", "summary.tex", "report.html")
+RESULT_FILES = ("runs.csv", "summary.md", "summary.tex", "report.html")
 # With fewer, starting workers takes longer than drawing.
 _FEWEST_FIGURES_TO_SHARE = 12
 
@@ -37,7 +37,7 @@ class _Panel:
 def protect_sources(folder: PathLike | None, sources: Sequence[PathLike | None]) -> None:
     """Refuse a folder in which a result would replace a recording, such as one called runs.csv."""
     if folder is not None:
-        for name in _FILES:
+        for name in RESULT_FILES:
             refuse_overwriting(Path(folder) / name, sources)
 
 
@@ -50,7 +50,7 @@ def write_results(
         documents.latex_document,
         partial(_page, task=task, command=command, execution=execution),
     ]
-    for name, writer in zip(_FILES, writers, strict=True):
+    for name, writer in zip(RESULT_FILES, writers, strict=True):
         write_text(Path(folder) / name, writer(comparison))
 
 

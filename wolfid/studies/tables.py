@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -25,7 +26,33 @@ _LATEX = {
     "[": "{[}",
     "*": "{*}",
     "±": r"$\pm$",
+    "×": r"$\times$",
+    "·": r"$\cdot$",
+    "°": r"$^\circ$",
+    "−": "$-$",
+    "–": "--",
+    "—": "---",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "≈": r"$\approx$",
+    "∞": r"$\infty$",
+    "→": r"$\to$",
+    "∆": r"$\Delta$",
+    "²": "$^2$",
+    "³": "$^3$",
+    **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),
+    **{
+        letter: f"\\{name}{{}}"
+        for letter, name in zip(
+            "ßæÆøØœŒłŁ", ["ss", "ae", "AE", "o", "O", "oe", "OE", "l", "L"], strict=True
+        )
+    },
 }
+# The accents of LaTeX's default font encoding, by their combining characters.
+_ACCENTS = {
+    "\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0304": "=", "\u0306": "u",
+    "\u0307": ".", "\u0308": '"', "\u030a": "r", "\u030b": "H", "\u030c": "v", "\u0327": "c",
+}  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,4 +132,19 @@ def _padded(text: str, width: int, *, is_text: bool) -> str:
 
 
 def _latex_text(text: str) -> str:
-    return "".join(_LATEX.get(letter, letter) for letter in printable(text))
+    return "".join(map(_latex_letter, unicodedata.normalize("NFC", printable(text))))
+
+
+def _latex_letter(letter: str) -> str:
+    """Spell a letter in ASCII, which every engine sets without a package."""
+    if letter in _LATEX or letter.isascii():
+        return _LATEX.get(letter, letter)
+    parts = unicodedata.normalize("NFKD", letter)
+    if len(parts) == 2 and parts[0].isascii() and parts[0].isalpha() and parts[1] in _ACCENTS:
+        return f"\\{_ACCENTS[parts[1]]}{{{parts[0]}}}"
+    if parts != letter:
+        return "".join(_latex_letter(part) for part in parts if not unicodedata.combining(part))
+    if "Α" <= letter <= "ω" and letter.isalpha():
+        name = unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
+        return f"$\\{name.capitalize() if letter.isupper() else name}$"
+    return f"{{[}}U+{ord(letter):04X}]"

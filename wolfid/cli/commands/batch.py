@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
-from wolfid.cli import fitting, reading, settings, terminal
+from wolfid.cli import fitting, reading, saving, settings, terminal
 from wolfid.cli.studies import Jobs, Scheduler, running
 from wolfid.identification import DEFAULT_OPTIMIZER
 
@@ -26,6 +26,7 @@ def command(
             help="Where the models and summary.csv go. The same command resumes after a stop.",
         ),
     ],
+    force: saving.Force = False,
     as_json: terminal.Json = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -84,7 +85,7 @@ def command(
         | {"optimizer": entrants.identity(chosen)},
     )
     with running(out, jobs, scheduler) as execution:
-        rows = identify_folder(folder, recipe, out, execution)
+        rows = identify_folder(folder, recipe, out, execution, force=force)
 
     failed = [row for row in rows if row["model"] is None]
     if as_json:

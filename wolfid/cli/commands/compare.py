@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from wolfid.cli import reading, terminal
+from wolfid.cli import reading, saving, terminal
 from wolfid.cli.settings import parse_bounds, parse_settings
 from wolfid.cli.studies import Jobs, Out, Scheduler, running
 from wolfid.errors import OptionError
+from wolfid.files.protecting import check_study_folder
 
 if TYPE_CHECKING:
     from wolfid.optimizers import Optimizer
@@ -61,6 +62,7 @@ def command(
     ] = None,
     as_json: terminal.Json = False,
     out: Out = None,
+    force: saving.Force = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     bias: Annotated[
@@ -98,7 +100,7 @@ def command(
     Example: wolfid compare --task pid --optimizers gwo,wpa,de,random --out results/
     """
     from wolfid.studies.comparison import run_comparison
-    from wolfid.studies.report import protect_sources
+    from wolfid.studies.report import RESULT_FILES, protect_sources
     from wolfid.studies.tasks import choose_task, is_recording
 
     if source != reading.Source() and not is_recording(task):
@@ -106,6 +108,7 @@ def command(
     if dimension is not None and not bounds:
         raise OptionError("--dimension repeats a range. Add --bounds LOW:HIGH, or leave it out.")
     protect_sources(out, [task, *source.inputs, source.output])
+    check_study_folder(out, RESULT_FILES, force=force)
     options = {
         "bias": bias or None,
         "shift": False if no_shift else None,

@@ -3,8 +3,8 @@ from typing import Annotated
 
 from typer import Option
 
-from wolfid.cli import fitting, reading, terminal
-from wolfid.cli.results import Destinations, show_result
+from wolfid.cli import fitting, reading, saving, terminal
+from wolfid.cli.results import Destinations
 from wolfid.errors import FileError
 
 
@@ -12,6 +12,7 @@ def command(
     out: Annotated[
         Path, Option(help="The folder for the recording, the model and the report.")
     ] = Path("wolfid-demo"),
+    force: saving.Force = False,
 ) -> None:
     """Identify a filter from the bundled example, a simulated heater, and write its report.
 
@@ -30,10 +31,12 @@ def command(
         is_taken = recording.exists() and recording.read_bytes() != text.encode()
     except OSError as error:
         raise FileError(f"Cannot use {out}: {error.strerror}. Choose another --out.") from error
-    if is_taken:
+    if is_taken and not force:
         raise FileError(f"{recording} exists and is not the example. Choose another --out.")
-    write_text(recording, text)
     model, report = out / "heater.json", out / "heater.html"
+    destinations = Destinations(model, report, force=force)
+    destinations.check([])
+    write_text(recording, text)
     words = ["wolfid", "identify", recording, "--save", model, "--report", report]
     same_command = shlex.join(map(str, words))
     terminal.note(f"The example is a simulated heater. This is the same as:\n  {same_command}")
@@ -45,5 +48,4 @@ def command(
             labels=fitting.labels_of(signals, "heater.csv (simulated)"),
             progress=progress,
         )
-    show_result(result)
-    Destinations(model, report).write(result, same_command)
+    destinations.deliver(result, as_json=False, command=same_command)

@@ -3,8 +3,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from wolfid.cli import terminal
+from wolfid.cli import saving, terminal
 from wolfid.errors import OptionError
+from wolfid.files.protecting import EXPORT
 
 
 def command(
@@ -26,6 +27,7 @@ def command(
         Option(help="The prefix of the names in C. Without it, the model file's name is used."),
     ] = None,
     double: Annotated[bool, Option("--double", help="Use double precision in C.")] = False,
+    force: saving.Force = False,
 ) -> None:
     """Write a model as C, CMSIS-DSP arrays, Python, a MAT file or a table of sections.
 
@@ -33,10 +35,9 @@ def command(
     """
     from wolfid.exports import formats
     from wolfid.exports.c_syntax import identifier_from
-    from wolfid.files.writing import refuse_overwriting
     from wolfid.filters.plants import load_plant
 
-    refuse_overwriting(save, [model])
+    saving.check(save, EXPORT, [model], force)
     to = formats.format_of(save) if to is None else to.lower()
     exported = formats.export(
         load_plant(model),
@@ -44,11 +45,11 @@ def command(
         name=identifier_from(Path(model).stem) if name is None else name,
         double=double,
     )
-    if save is not None and str(save) != "-":
+    if save is not None and not saving.is_standard_output(save):
         formats.write(exported, save)
         terminal.note(f"Saved {save}.")
     elif isinstance(exported.content, str):
-        terminal.out.file.write(exported.content)
+        terminal.print_data([exported.content])
     else:
         raise OptionError("A MAT file is binary. Name it with --save, such as --save model.mat.")
     if name is not None and to not in formats.IN_C:

@@ -3,6 +3,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from wolfid.cli import saving
+from wolfid.files.protecting import GENERATED
+
 
 def command(
     plant: Annotated[
@@ -25,6 +28,7 @@ def command(
     save: Annotated[
         Path | None, Option(help="A .csv or .wav file. Without it, CSV goes to standard output.")
     ] = None,
+    force: saving.Force = False,
 ) -> None:
     """Write a simulated recording of a reference plant or a saved model.
 
@@ -33,14 +37,12 @@ def command(
     import numpy as np
 
     from wolfid.arrays import whole_number
-    from wolfid.cli.saving import save_or_print
-    from wolfid.files.writing import refuse_overwriting
     from wolfid.filters.describing import input_symbols
     from wolfid.filters.excitation import record
     from wolfid.filters.plants import load_plant
     from wolfid.filters.rates import shared_rate
 
-    refuse_overwriting(save, [plant])
+    saving.check(save, GENERATED, [plant], force)
     model = load_plant(plant)
     rate = shared_rate(model.fs, fs, "--fs")
     rng = np.random.default_rng(whole_number(seed, "seed"))
@@ -49,4 +51,6 @@ def command(
         f"Simulated by wolfid generate from the plant {Path(plant).name}",
         f"Input: {kind} of amplitude {amplitude:g}. Output noise: {noise:g}. Seed: {seed}.",
     ]
-    save_or_print(save, [*input_symbols(model), "y"], np.column_stack([u, y]), rate, comments)
+    saving.save_or_print(
+        save, [*input_symbols(model), "y"], np.column_stack([u, y]), rate, comments
+    )

@@ -3,8 +3,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from wolfid.cli import fitting, reading, settings, terminal
-from wolfid.cli.results import Destinations, show_result
+from wolfid.cli import fitting, reading, saving, settings, terminal
+from wolfid.cli.results import Destinations
 from wolfid.errors import OptionError
 from wolfid.identification import DEFAULT_OPTIMIZER
 
@@ -29,9 +29,12 @@ def command(
     ],
     source: reading.Source,
     columns: reading.ResponseOptions,
-    save: Annotated[Path | None, Option(help="Write the model to this JSON file.")] = None,
+    save: Annotated[
+        Path | None, Option(help="Write the model to this JSON file, or - to print it.")
+    ] = None,
     report: Annotated[Path | None, Option(help="Write a report to this HTML file.")] = None,
     plot: Annotated[Path | None, Option(help="Draw to this .png, .svg or .pdf file.")] = None,
+    force: saving.Force = False,
     json: terminal.Json = False,
     poles: fitting.Poles = None,
     zeros: fitting.Zeros = None,
@@ -92,8 +95,10 @@ def command(
         _refuse(of_response, "applies to a frequency response. Add --response, or leave it out.")
     if impulse:
         _refuse(of_record, "does not apply to an impulse response. Leave it out.")
-    destinations = Destinations(save, report, plot)
-    destinations.check([*files, *source.inputs, source.output, validate, optimizer])
+    destinations = Destinations(save, report, plot, force)
+    destinations.check(
+        [*files, *source.inputs, source.output, validate, optimizer], prints_json=json
+    )
     options: dict[str, Any] = {
         "poles": poles,
         "zeros": zeros,
@@ -110,11 +115,7 @@ def command(
         options |= {"offset": offset, "initial": initial, "holdout": holdout, "method": method}
         options |= {"detrend": detrend, "decimate": decimate}
         result = _fit_record(files, source, span, validate, options)
-    if json:
-        terminal.print_json(result.to_dict())
-    else:
-        show_result(result)
-    destinations.write(result)
+    destinations.deliver(result, as_json=json)
 
 
 def _refuse(flags: dict[str, bool], reason: str) -> None:

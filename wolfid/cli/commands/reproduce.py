@@ -3,8 +3,9 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from wolfid.cli import terminal
+from wolfid.cli import saving, terminal
 from wolfid.cli.studies import Jobs, Out, Scheduler, running
+from wolfid.files.protecting import check_study_folder
 from wolfid.wording import counted
 
 
@@ -25,6 +26,7 @@ def command(
     seed: Annotated[int, Option(help="Fixes every run.")] = 0,
     as_json: terminal.Json = False,
     out: Out = None,
+    force: saving.Force = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -39,17 +41,18 @@ def command(
     from wolfid.papers.reproduction import reproduce
     from wolfid.studies.json_data import json_data
 
+    check_study_folder(out, ["reproduction.md"], force=force)
     with running(out, jobs, scheduler) as execution:
         result = reproduce(paper, execution, only=only or (), full=full, runs=runs, seed=seed)
+    if out is not None:
+        write_text(out / "reproduction.md", report.as_text(result, markdown=True) + "\n")
+        terminal.note(f"Saved {out / 'reproduction.md'}.")
     if as_json:
         terminal.print_json(json_data(result))
     else:
         terminal.out.print(report.as_text(result))
     if not full and any(finding.cuts for finding in result.findings):
         terminal.note("This was the reduced protocol. Add --full for the paper's own.")
-    if out is not None:
-        write_text(out / "reproduction.md", report.as_text(result, markdown=True) + "\n")
-        terminal.note(f"Saved {out / 'reproduction.md'}.")
     failures = [text for each in result.findings for cell in each.cells for text in cell.failures]
     if failures:
         terminal.warn(f"Left out {counted(len(failures), 'failed run')}. The first: {failures[0]}")

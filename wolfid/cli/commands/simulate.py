@@ -3,7 +3,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from wolfid.cli import reading, terminal
+from wolfid.cli import reading, saving, terminal
+from wolfid.files.protecting import SIMULATED
 
 if TYPE_CHECKING:
     from wolfid.arrays import Array
@@ -21,6 +22,7 @@ def command(
     save: Annotated[
         Path | None, Option(help="A .csv or .wav file. Without it, CSV goes to standard output.")
     ] = None,
+    force: saving.Force = False,
 ) -> None:
     """Run a saved model on new input, starting at rest.
 
@@ -28,13 +30,11 @@ def command(
     """
     import numpy as np
 
-    from wolfid.cli.saving import save_or_print
-    from wolfid.files.writing import refuse_overwriting
     from wolfid.filters.describing import channel_names
     from wolfid.filters.plants import load_plant
     from wolfid.filters.rates import shared_rate
 
-    refuse_overwriting(save, [model, file, *source.inputs])
+    saving.check(save, SIMULATED, [model, file, *source.inputs], force)
     plant = load_plant(model)
     input_names, output_name = channel_names(plant)
     found = source.input_signals(
@@ -51,7 +51,9 @@ def command(
             "moves. Use a longer input."
         )
     simulated = np.concatenate([plant.simulate(run) for run in found.runs])
-    save_or_print(save, [f"simulated {output_name or 'y'}"], simulated[:, None], fs, comments=())
+    saving.save_or_print(
+        save, [f"simulated {output_name or 'y'}"], simulated[:, None], fs, comments=()
+    )
     if found.measured is not None:
         _note_fit(found.measured_name, np.concatenate(found.measured), simulated)
 
