@@ -17,7 +17,7 @@ _HOMES = {
     "compare": "wolfid.studies.comparison",
     "fit_response": "wolfid.identification.responses",
     "identify": "wolfid.identification.identify",
-    "load": "wolfid.filters.model",
+    "load": "wolfid.filters.loading",
     "minimize": "wolfid.optimizers.driver",
     "read": "wolfid.files.reading",
     "validate": "wolfid.identification.validation",
@@ -25,7 +25,8 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from wolfid.files.reading import read
-    from wolfid.filters.model import Model, load
+    from wolfid.filters.loading import load
+    from wolfid.filters.model import Model
     from wolfid.identification.identify import identify
     from wolfid.identification.record import Labels
     from wolfid.identification.responses import fit_response

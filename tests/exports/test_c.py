@@ -59,7 +59,7 @@ def test_warning_gives_the_size_of_the_error_and_double_mends_it(
 
 
 def test_warns_when_rounding_makes_the_filter_unstable(export):
-    assert "becomes unstable" in export(Model([1e-9], [1, -(1 - 1e-9)]), "c")[1]
+    assert "becomes unstable" in export(Model([2e-8], [1, -(1 - 2e-8)]), "c")[1]
 
 
 def test_gain_too_small_for_one_float_is_spread_over_the_sections(export, run_c, check):

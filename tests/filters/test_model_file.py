@@ -70,7 +70,9 @@ def test_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('{"format": 2}', "has format 2, but this wolfid reads up to format 1"),
+        ('{"format": 3}', "has format 3, but this wolfid reads up to format 2"),
+        ('{"format": 2, "kind": "neural"}', "kind 'neural' is unknown"),
+        ('{"format": 1, "b": [1], "a": [1, -2], "delay": 0}', "not stable"),
         ('{"format": true}', "not a wolfid model"),
         ("[]", "not a wolfid model"),
         ("u,y\n1,2\n", "not valid JSON"),

@@ -25,6 +25,10 @@ def checked_identifier(name: str) -> str:
     return name
 
 
+def real(double: bool) -> str:
+    return "double" if double else "float"
+
+
 def literal(value: float, double: bool) -> str:
     """Return the shortest literal that gives `value` in the chosen precision."""
     value += 0.0  # turns -0.0 into 0.0

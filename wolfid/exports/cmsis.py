@@ -5,11 +5,11 @@ import numpy as np
 from wolfid.arrays import Array
 from wolfid.errors import ModelError
 from wolfid.exports import c_syntax
-from wolfid.exports.export import Export, summary
+from wolfid.exports.export import Export, linear_outputs, prefixes, summary
 from wolfid.exports.word_length import cascades_for
 from wolfid.filters.branch import Branch
-from wolfid.filters.describing import input_symbols
-from wolfid.filters.model import Model
+from wolfid.filters.describing import input_symbols, output_symbols
+from wolfid.filters.outputs import AnyModel, outputs_of
 
 # A stage delays by two samples at the price of a biquad. Beyond this a ring buffer is due.
 MAX_STAGED_DELAY = 64
@@ -17,24 +17,26 @@ MAX_STAGED_DELAY = 64
 _MAX_STAGES = 255
 
 
-def cmsis(model: Model, name: str, double: bool) -> Export:
-    symbols = input_symbols(model)
-    prefixes = [name] if len(symbols) == 1 else [f"{name}_{symbol}" for symbol in symbols]
-    cascades, warnings = cascades_for(model, double)
-    blocks = [
-        _arrays(prefix, branch, sos, double)
-        for prefix, branch, sos in zip(prefixes, model.branches, cascades, strict=True)
-    ]
-    offset = c_syntax.literal(model.output_offset, double)
-    blocks.append(f"#define {name.upper()}_OUTPUT_OFFSET ({offset})")
-    about = [*summary(model), "", *_usage(name, prefixes, double), *warnings]
-    warnings += [
-        f"The delay of {branch.delay:,} samples is too long for biquad stages and is left out of "
-        f"them. Delay the input by {prefix.upper()}_EXTRA_DELAY samples, or export --to c."
-        for prefix, branch in zip(prefixes, model.branches, strict=True)
-        if _extra_delay(branch)
-    ]
-    if model.output_offset or any(branch.input_offset for branch in model.branches):
+def cmsis(model: AnyModel, name: str, double: bool) -> Export:
+    outputs = linear_outputs(model, "cmsis")
+    cascades, warnings = cascades_for(outputs, double)
+    names = prefixes(name, output_symbols(model))
+    first = prefixes(names[0], input_symbols(model))[0]
+    about = [*summary(model), "", *_usage(model, names[0], first, double), *warnings]
+    blocks = []
+    for output_name, one, rows in zip(names, outputs, cascades, strict=True):
+        paths = zip(prefixes(output_name, input_symbols(one)), one.branches, rows, strict=True)
+        for prefix, branch, sos in paths:
+            blocks.append(_arrays(prefix, branch, sos, double))
+            if _extra_delay(branch):
+                warnings.append(
+                    f"The delay of {branch.delay:,} samples is too long for biquad stages and is "
+                    f"left out of them. Delay the input by {prefix.upper()}_EXTRA_DELAY samples, "
+                    "or export --to c."
+                )
+        offset = c_syntax.literal(one.output_offset, double)
+        blocks.append(f"#define {output_name.upper()}_OUTPUT_OFFSET ({offset})")
+    if any(one.output_offset or np.any(one.input_offset) for one in outputs):
         warnings.append(
             "Biquad stages cannot hold the model's offsets. Apply the OFFSET constants as the "
             "header shows, or export --to c."
@@ -62,23 +64,29 @@ def _arrays(prefix: str, branch: Branch, sos: Array, double: bool) -> str:
             f"#define {macro}_EXTRA_DELAY {_extra_delay(branch)}",
             f"#define {macro}_INPUT_OFFSET ({c_syntax.literal(branch.input_offset, double)})",
             "",
-            f"static const {'double' if double else 'float'} {prefix}_coeffs"
-            f"[5 * {macro}_NUM_STAGES] = {{",
+            f"static const {c_syntax.real(double)} {prefix}_coeffs[5 * {macro}_NUM_STAGES] = {{",
             *(f"    {c_syntax.literals(stage, double)}," for stage in stages),
             "};",
         ]
     )
 
 
-def _usage(name: str, prefixes: list[str], double: bool) -> list[str]:
-    bits, prefix, macro = 64 if double else 32, prefixes[0], prefixes[0].upper()
-    several = ["Run one such cascade per input and add their outputs."] * (len(prefixes) > 1)
+def _usage(model: AnyModel, name: str, prefix: str, double: bool) -> list[str]:
+    macro = prefix.upper()
+    # On Neon, df2T_f32 wants its coefficients rearranged, while df1_f32 takes them as they are.
+    bits, form, instance, states = (
+        (64, "df2T", "cascade_df2T_instance", 2) if double else (32, "df1", "casd_df1_inst", 4)
+    )
+    several = [
+        *["Run one such cascade per input and add their outputs."] * (model.input_count > 1),
+        *["Each output has arrays and constants of its own."] * (len(outputs_of(model)) > 1),
+    ]
     return [
-        f"    static float{bits}_t state[2 * {macro}_NUM_STAGES];",
-        f"    arm_biquad_cascade_df2T_instance_f{bits} filter;",
-        f"    arm_biquad_cascade_df2T_init_f{bits}(&filter, {macro}_NUM_STAGES, "
+        f"    static float{bits}_t state[{states} * {macro}_NUM_STAGES];",
+        f"    arm_biquad_{instance}_f{bits} filter;",
+        f"    arm_biquad_cascade_{form}_init_f{bits}(&filter, {macro}_NUM_STAGES, "
         f"{prefix}_coeffs, state);",
-        f"    arm_biquad_cascade_df2T_f{bits}(&filter, in, out, block_size);",
+        f"    arm_biquad_cascade_{form}_f{bits}(&filter, in, out, block_size);",
         "",
         f"in is the input minus {macro}_INPUT_OFFSET, delayed by {macro}_EXTRA_DELAY samples.",
         *several,

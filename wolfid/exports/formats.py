@@ -11,7 +11,7 @@ from wolfid.exports.cmsis import cmsis
 from wolfid.exports.export import Export
 from wolfid.exports.python_script import python_script
 from wolfid.exports.tables import mat_file, sections_csv
-from wolfid.filters.model import Model
+from wolfid.filters.outputs import AnyModel
 
 # Formats in C take a name and a precision. The others always hold doubles under fixed names.
 IN_C = {"c": c_header, "cmsis": cmsis}
@@ -21,7 +21,7 @@ _BY_SUFFIX = {".h": "c", ".py": "python", ".mat": "mat", ".csv": "csv"}
 FORMATS = (*IN_C, *_OTHERS)
 
 
-def export(model: Model, to: str, *, name: str = "filter", double: bool = False) -> Export:
+def export(model: AnyModel, to: str, *, name: str = "filter", double: bool = False) -> Export:
     if one_of(to, FORMATS, "format") in IN_C:
         return IN_C[to](model, checked_identifier(name), double)
     return _OTHERS[to](model)

@@ -1,1 +1,1 @@
-"""Stable IIR filters: the model, its sections, its file and its simulation."""
+"""IIR filters: the models, their sections, their file and their simulation."""

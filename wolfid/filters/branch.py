@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wolfid.arrays import Array, ComplexArray, frozen, whole_number
 from wolfid.errors import ModelError
-from wolfid.filters import cascade, sections
+from wolfid.filters import cascade, precision, sections
 
 MAX_ORDER = 256
 MAX_DELAY = 100_000_000
 # Products of larger numbers would overflow, and so would division by smaller ones.
 _MAX_SIZE, _MIN_SIZE = 1e150, 1e-300
-_SHORT_CASCADE = 8
 
 
 def finite_array(values: ArrayLike, name: str, ranks: tuple[int, ...]) -> Array:
@@ -45,15 +47,19 @@ class Branch:
     input_offset: float
 
     @staticmethod
-    def checked(b: Array, a: ArrayLike, sos: ArrayLike | None, delay: int, offset: float) -> Branch:
+    def checked(
+        b: Array, a: ArrayLike, sos: ArrayLike | None, delay: int, offset: float, *, stable: bool
+    ) -> Branch:
         """Build a branch from outside values, deriving the sections if they are not given."""
         a = np.atleast_1d(finite_array(a, "a", (0, 1)))
         if a[0] != 1:
             raise ModelError(f"a[0] must be 1, not {a[0]:g}. Divide b and a by it.")
         if max(len(a), len(b)) > MAX_ORDER + 1:
             raise ModelError(f"The order is above the limit of {MAX_ORDER}. Use a lower one.")
+        if stable and sos is None and np.any(np.abs(poles := np.roots(a)) >= 1):
+            raise _instability(poles.astype(np.complex128))
         rows = _derived_sections(b, a) if sos is None else _given_sections(sos, b, a)
-        if not sections.is_stable(rows[:, 4:]):
+        if stable and not sections.is_stable(rows[:, 4:]):
             raise _instability(sections.section_poles(rows[:, 4:]))
         return Branch(
             b=frozen(b),
@@ -77,7 +83,29 @@ class Branch:
 
     @property
     def dc_gain(self) -> float:
-        return float(np.prod(self.sos[:, :3].sum(axis=1) / self.sos[:, 3:].sum(axis=1)))
+        """The gain at z = 1, which is infinite for a pole exactly there."""
+        if self.integrators and np.abs(self.sos[:, 3:].sum(axis=1)).min() < 1e-15:
+            return math.copysign(math.inf, self.integral_gain)
+        return _gain_at_one(self.sos)
+
+    @property
+    def integrators(self) -> int:
+        return int(sections.integrating(self.sos).sum())
+
+    @property
+    def integral_gain(self) -> float:
+        """The gain at z = 1 without the integrators: with one, the change per sample."""
+        return _gain_at_one(sections.without_integrators(self.sos)[0])
+
+    @cached_property
+    def coefficients_hold(self) -> bool:
+        """Whether `lfilter(b, a, u)` gives what the sections give."""
+        return precision.polynomial_error(self.b, self.a, self.sos) <= precision.FAITHFUL
+
+    @cached_property
+    def runnable_sos(self) -> Array:
+        """The sections in an order that keeps their digits when they are run."""
+        return frozen(cascade.runnable(self.sos))
 
     def response(self, angles: Array) -> ComplexArray:
         """Return the complex gain, delay included, at frequencies in radians per sample."""
@@ -89,8 +117,13 @@ class Branch:
         output = np.zeros(len(u))
         if self.delay < len(u):
             arrived = u[: len(u) - self.delay] - self.input_offset
-            output[self.delay :] = run_sections(self.sos, arrived)
+            output[self.delay :] = run_sections(self.runnable_sos, arrived)
         return output
+
+
+def _gain_at_one(sos: Array) -> float:
+    with np.errstate(all="ignore"):
+        return float(np.prod(sos[:, :3].sum(axis=1) / sos[:, 3:].sum(axis=1)))
 
 
 def _largest(roots: ComplexArray, count: int) -> ComplexArray:
@@ -106,14 +139,11 @@ def _instability(poles: ComplexArray) -> ModelError:
 
 
 def _derived_sections(b: Array, a: Array) -> Array:
-    poles = np.roots(a).astype(np.complex128)
-    if np.any(np.abs(poles) >= 1):
-        raise _instability(poles)
     if max(len(b), len(a)) <= 3:
         return np.concatenate([np.pad(b, (0, 3 - len(b))), np.pad(a, (0, 3 - len(a)))])[None]
     with np.errstate(all="ignore"):
         rows = sections.from_coefficients(b, a)
-        if len(rows) > _SHORT_CASCADE and b.any():
+        if len(rows) > sections.SHORT_CASCADE and b.any():
             # In a poor order, many sections cancel each other's digits, and the gain's with them.
             rows = cascade.arranged(rows)
             largest = np.argmax(np.abs(b))
@@ -127,7 +157,7 @@ def _given_sections(sos: ArrayLike, b: Array, a: Array) -> Array:
     rows = finite_array(sos, "sos", (2,))
     if rows.shape[1] != 6 or np.any(rows[:, 3] != 1) or len(rows) > MAX_ORDER:
         raise ModelError("sos must be a few rows of the form [b0, b1, b2, 1, a1, a2].")
-    if name := _mismatch(rows, b, a):
+    if name := _mismatch(rows, b, a, given=True):
         raise ModelError(
             f"{name} and sos describe different filters. "
             "After a change to b or a, leave sos out so that it is derived again."
@@ -135,11 +165,23 @@ def _given_sections(sos: ArrayLike, b: Array, a: Array) -> Array:
     return rows
 
 
-def _mismatch(rows: Array, b: Array, a: Array) -> str | None:
-    """Return the name of a polynomial that the sections do not multiply out to."""
+def _mismatch(rows: Array, b: Array, a: Array, *, given: bool = False) -> str | None:
+    """Return the name of a polynomial that the sections do not multiply out to.
+
+    Beside `given` sections, b and a may carry the rounding errors of whoever expanded them.
+    """
     with np.errstate(all="ignore"):
-        for name, given, product in zip("ba", (b, a), sections.expand(rows), strict=True):
-            gap = np.polynomial.polynomial.polysub(given, product)
-            if not np.abs(gap).max() <= 1e-6 * np.abs(product).max() < np.inf:
+        halves = zip("ba", (b, a), sections.expand(rows), np.hsplit(rows, 2), strict=True)
+        for name, polynomial, product, factors in halves:
+            gap = np.abs(np.polynomial.polynomial.polysub(polynomial, product)).max()
+            is_close = gap <= 1e-6 * np.abs(product).max() < np.inf
+            if not (is_close or (given and gap <= _slack(factors) < np.inf)):
                 return name
     return None
+
+
+def _slack(factors: Array) -> float:
+    """Bound the rounding error of multiplying the factors out in turn, as other programs do."""
+    heads = [np.abs(head).sum() for head in accumulate(factors, np.convolve)]
+    tails = [np.abs(tail).sum() for tail in accumulate(factors[::-1], np.convolve)]
+    return float(8 * np.finfo(np.float64).eps * np.dot(heads[:-1], tails[-2::-1]))

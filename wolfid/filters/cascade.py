@@ -3,9 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from wolfid.arrays import Array
 from wolfid.filters import precision, sections
+
+# Of a double's 53 bits, the order of the sections may cost this many.
+_SPARE_BITS = 16
 
 
 class StateSpace(NamedTuple):
@@ -17,6 +21,22 @@ class StateSpace(NamedTuple):
     d: Array
 
 
+def _levels(sos: Array) -> Array:
+    """Return log2 of each section's gain across frequency, a row each."""
+    lag = np.exp(-1j * precision.probe_angles(sos, coarse=len(sos) > 2 * sections.SHORT_CASCADE))
+    gains = np.abs(polyval(lag, sos[:, :3].T)) / np.abs(polyval(lag, sos[:, 3:].T))
+    return np.asarray(np.log2(np.maximum(gains, np.finfo(np.float64).tiny)))
+
+
+def runnable(sos: Array) -> Array:
+    """Return the sections as they are, or `arranged` if their order would cost many digits."""
+    if len(sos) <= sections.SHORT_CASCADE:
+        return sos
+    joints = np.cumsum(_levels(sos), axis=0)
+    lost = joints.max(axis=1) + (joints[-1] - joints).max(axis=1) - joints[-1].max()
+    return arranged(sos) if lost.max() > _SPARE_BITS else sos
+
+
 def arranged(sos: Array) -> Array:
     """Return the same filter with its sections ordered and scaled for short word lengths.
 
@@ -25,10 +45,8 @@ def arranged(sos: Array) -> Array:
     """
     if not sos[:, :3].any(axis=1).all():
         return np.array([[0.0, 0, 0, 1, 0, 0]])
-    angles = precision.probe_angles(sos)
-    gains = np.abs([sections.response(row[None], angles) for row in sos])
-    levels = np.log2(np.maximum(gains, np.finfo(np.float64).tiny))
-    whole, reached = levels.sum(axis=0), np.zeros(len(angles))
+    levels = _levels(sos)
+    whole, reached = levels.sum(axis=0), np.zeros(levels.shape[1])
     waiting, order, shifts = list(range(len(sos))), [], []
     while len(waiting) > 1:
         # Rounding at a joint grows with the level there, and the later sections amplify it.

@@ -4,7 +4,7 @@ Inside this module time counts samples; `_in_seconds` changes the unit at the en
 """
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -67,6 +67,8 @@ def to_continuous(branch: Branch, fs: float | None, method: str) -> ContinuousMo
     if not branch.sos[:, :3].any(axis=1).all():
         nothing = np.empty(0, dtype=np.complex128)
         return ContinuousModel(zeros=nothing, poles=nothing, gain=0.0, dead_time=0.0)
+    if branch.integrators:
+        branch = replace(branch, sos=sections.exact_integrators(branch.sos))
     return _in_seconds(convert[method](branch, _roots(branch)), fs)
 
 
@@ -81,6 +83,10 @@ def _roots(branch: Branch) -> _Roots:
 
 
 def _undo_tustin(branch: Branch, roots: _Roots) -> ContinuousModel:
+    if np.any(np.abs(roots.poles + 1) <= _TINY):
+        raise ModelError(
+            "No Tustin equivalent exists: the pole at -1 maps to infinity. Identify fewer poles."
+        )
     order = max(len(roots.zeros), len(roots.poles))
     zeros, poles = (np.pad(z, (0, order - len(z))) for z in (roots.zeros, roots.poles))
     zeros = zeros[np.abs(zeros + 1) > _TINY]

@@ -6,40 +6,58 @@ import numpy as np
 
 from wolfid.arrays import Array
 from wolfid.filters import precision
-from wolfid.filters.model import Model
+from wolfid.filters.curves import CurvedModel, SingleOutput, with_curves
+from wolfid.filters.model import LinearModel
+from wolfid.filters.outputs import AnyModel, outputs_of
 
 _Term = tuple[float, str]
 
 
-def input_symbols(model: Model) -> list[str]:
+def input_symbols(model: AnyModel) -> list[str]:
     """Return what the equations call the inputs: u, or u1, u2 and so on."""
-    count = len(model.branches)
-    return ["u"] if count == 1 else [f"u{k + 1}" for k in range(count)]
+    return _numbered("u", model.input_count)
 
 
-def channel_names(model: Model) -> tuple[list[str] | None, str | None]:
-    """Return the names of the inputs and of the output, as far as the provenance holds them."""
-    inputs, output = model.provenance.get("inputs"), model.provenance.get("output")
+def output_symbols(model: AnyModel) -> list[str]:
+    """Return what exports call the outputs: y, or y1, y2 and so on."""
+    return _numbered("y", len(outputs_of(model)))
+
+
+def _numbered(letter: str, count: int) -> list[str]:
+    return [letter] if count == 1 else [f"{letter}{k + 1}" for k in range(count)]
+
+
+def channel_names(model: AnyModel) -> tuple[list[str] | None, str | None]:
+    """Return the names of the inputs and of the first output, as far as they are known."""
+    first = outputs_of(model)[0].provenance
+    inputs, output = first.get("inputs", model.provenance.get("inputs")), first.get("output")
     are_names = (
         isinstance(inputs, list | tuple)
-        and len(inputs) == len(model.branches)
+        and len(inputs) == model.input_count
         and all(isinstance(name, str) for name in inputs)
     )
     return list(inputs or ()) if are_names else None, output if isinstance(output, str) else None
 
 
-def difference_equation(model: Model) -> str:
+def output_names(model: AnyModel) -> list[str | None]:
+    """Return the name of each output, as far as its own provenance holds it."""
+    return [channel_names(one)[1] for one in outputs_of(model)]
+
+
+def difference_equation(model: SingleOutput) -> str:
     """Return the model as lines of text, such as `y[n] - 0.8 y[n-1] = 0.5 u[n-4]`.
 
     The left side holds `a` and the right side `b`, with the signs that `lfilter` takes and the
     delay in the indices. Coefficients have as many digits as the filter needs. Where b and a
-    cannot hold it, there is one equation per section. Offsets follow on a last line.
+    cannot hold it, there is one equation per section. Offsets and curves follow on a last line.
     """
-    equations = [_whole(model)] if precision.coefficients_hold(model) else _by_section(model)
-    return "\n".join([*equations, *_offsets(model)])
+    curved = with_curves(model)
+    linear = curved.linear
+    equations = [_whole(linear)] if precision.coefficients_hold(linear) else _by_section(linear)
+    return "\n".join([*equations, *_definitions(curved)])
 
 
-def _whole(model: Model) -> str:
+def _whole(model: LinearModel) -> str:
     def error(digits: int) -> float:
         return max(
             precision.polynomial_error(_rounded(path.b, digits), _rounded(path.a, digits), path.sos)
@@ -55,7 +73,7 @@ def _whole(model: Model) -> str:
     return f"{_sum(_terms(_rounded(model.a, digits), 'y'))} = {_sum(right)}"
 
 
-def _by_section(model: Model) -> list[str]:
+def _by_section(model: LinearModel) -> list[str]:
     def error(digits: int) -> float:
         return max(
             precision.sections_error(_rounded(path.sos, digits), path.sos)
@@ -77,17 +95,23 @@ def _by_section(model: Model) -> list[str]:
     return lines if len(ends) == 1 else [*lines, f"y[n] = {' + '.join(ends)}"]
 
 
-def _offsets(model: Model) -> list[str]:
-    offsets = [*(branch.input_offset for branch in model.branches), model.output_offset]
-    if not any(offsets):
+def _definitions(model: CurvedModel) -> list[str]:
+    """Say how the equations' symbols follow from the recorded signals."""
+    offsets, level = [one.input_offset for one in model.linear.branches], model.linear.output_offset
+    if not any([*offsets, level, *model.input_curves, model.output_curve]):
         return []
-    symbols = input_symbols(model)
-    signals = [symbol.replace("u", "input ").strip() for symbol in symbols]
-    definitions = [
-        f"{symbol} = {signal}" + (f" {'-' if at > 0 else '+'} {abs(at):.10g}" if at else "")
-        for symbol, signal, at in zip([*symbols, "y"], [*signals, "output"], offsets, strict=True)
-    ]
-    return [f"where {', '.join(definitions[:-1])} and {definitions[-1]}"]
+    inputs = []
+    for symbol, curve, at in zip(input_symbols(model), model.input_curves, offsets, strict=True):
+        signal = symbol.replace("u", "input ").strip()
+        inputs.append(f"{symbol} = {f'curve({signal})' if curve else signal}{_plus(-at)}")
+    output = (
+        f"output = curve(y{_plus(level)})" if model.output_curve else f"y = output{_plus(-level)}"
+    )
+    return [f"where {', '.join(inputs)} and {output}"]
+
+
+def _plus(value: float) -> str:
+    return f" {'-' if value < 0 else '+'} {abs(value):.10g}" if value else ""
 
 
 def _digits_needed(error: Callable[[int], float]) -> int:

@@ -7,7 +7,8 @@ import numpy as np
 
 from wolfid.arrays import Array, one_of, positive_number, whole_number
 from wolfid.errors import OptionError
-from wolfid.filters.model import Model
+from wolfid.filters.curves import with_curves
+from wolfid.filters.outputs import AnyModel, outputs_of
 
 MAX_LENGTH = 100_000_000
 
@@ -55,7 +56,7 @@ def excitation(kind: str, length: int, rng: np.random.Generator) -> Array:
 
 
 def record(
-    plant: Model,
+    plant: AnyModel,
     kind: str,
     length: int,
     rng: np.random.Generator,
@@ -65,13 +66,22 @@ def record(
 ) -> tuple[Array, Array]:
     """Excite a plant at rest. Return inputs of shape (length, inputs) and the output.
 
-    The inputs move around the plant's input offsets. `noise` is the standard deviation of the
-    white Gaussian noise on the output; the inputs do not depend on it.
+    The inputs move around the plant's input offsets, or the middle of their curves. `noise` is the
+    standard deviation of the white Gaussian noise on each output; the inputs do not depend on it.
     """
     if not 0 <= noise < math.inf:
         raise OptionError(f"noise is a standard deviation: give 0 or more, not {noise!r}.")
-    count = len(plant.branches)
+    count = plant.input_count
     # Staggering keeps several chirps or steps apart, so that their effects can be separated.
     columns = [np.roll(excitation(kind, length, rng), k * length // count) for k in range(count)]
-    u = positive_number(amplitude, "amplitude") * np.column_stack(columns) + plant.input_offset
-    return u, plant.simulate(u) + noise * rng.standard_normal(length)
+    u = positive_number(amplitude, "amplitude") * np.column_stack(columns) + _centres(plant)
+    y = plant.simulate(u)
+    return u, y + noise * rng.standard_normal(y.shape)
+
+
+def _centres(plant: AnyModel) -> list[float]:
+    first = with_curves(outputs_of(plant)[0])
+    return [
+        (curve.x[0] + curve.x[-1]) / 2 if curve else branch.input_offset
+        for curve, branch in zip(first.input_curves, first.linear.branches, strict=True)
+    ]

@@ -4,36 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wolfid.arrays import Array, ComplexArray, as_columns, frozen, positive_number
-from wolfid.atomic import PathLike
-from wolfid.errors import FileError, ModelError, SignalError, WolfidError
-from wolfid.filters import model_file
+from wolfid.arrays import Array, ComplexArray, frozen, positive_number
+from wolfid.errors import ModelError
+from wolfid.filters import conversions, model_file
+from wolfid.filters.base import BaseModel, checked_provenance
 from wolfid.filters.branch import Branch, finite_array
+from wolfid.filters.continuous import to_continuous
 from wolfid.wording import counted
 
 MAX_INPUTS = 256
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Model:
-    """A stable IIR filter with a delay and offsets, in SciPy's conventions.
-
-    The second-order sections `sos` are authoritative. Like `b`, they exclude the delay, which
-    counts samples. `fs` is in hertz, or None if unknown. `provenance` says how it was made.
-
-    With several inputs the output is the sum of one branch per input. The branches share `a`,
-    while `b`, `sos`, `delay` and `input_offset` have one entry per input.
-    """
+class LinearModel(BaseModel):
+    """An IIR filter with a delay and offsets: all that `Model` and `UnstableModel` share."""
 
     branches: tuple[Branch, ...]
     output_offset: float
-    fs: float | None
-    provenance: Mapping[str, Any]
+
+    _must_be_stable: ClassVar[bool]
 
     def __init__(
         self,
@@ -54,10 +48,8 @@ class Model:
                 f"b has rows for {count:,} inputs, and the limit is {MAX_INPUTS}. "
                 "For one input, pass a flat list."
             )
-        if not isinstance(provenance, Mapping | None):
-            raise ModelError(f"provenance must be a dictionary, not {provenance!r:.60}.")
         branches = tuple(
-            Branch.checked(numerator, a, sections, lag, offset)
+            Branch.checked(numerator, a, sections, lag, offset, stable=self._must_be_stable)
             for numerator, sections, lag, offset in zip(
                 numerators,
                 [None] * count if sos is None else _per_input(sos, "sos", 2, count),
@@ -70,7 +62,7 @@ class Model:
             branches=branches,
             output_offset=float(finite_array(output_offset, "output_offset", (0,))),
             fs=None if fs is None else _rate(fs),
-            provenance=dict(provenance or {}),
+            provenance=checked_provenance(provenance),
         )
 
     def _stacked(self, field: str) -> Any:
@@ -78,6 +70,10 @@ class Model:
         if len(values) == 1:
             return values[0]
         return frozen(values) if field in ("b", "sos") else tuple(values)
+
+    @property
+    def input_count(self) -> int:
+        return len(self.branches)
 
     @property
     def b(self) -> Array:
@@ -122,20 +118,11 @@ class Model:
 
         The model starts at rest: before the first sample the input was `input_offset`.
         """
-        inputs = as_columns(u, "input")
-        if inputs.shape[1] != len(self.branches):
-            raise SignalError(
-                f"The model takes {counted(len(self.branches), 'input')} but was given "
-                f"{inputs.shape[1]}. Pass one column per input and one row per sample."
-            )
-        if not np.isfinite(inputs).all():
-            raise SignalError(
-                f"The input is missing or infinite at sample "
-                f"{np.argmin(np.isfinite(inputs).all(axis=1)) + 1}. Fill the gap or cut it out."
-            )
+        inputs = self._checked_inputs(u)
         output = np.full(len(inputs), self.output_offset)
-        for branch, column in zip(self.branches, inputs.T, strict=True):
-            output += branch.simulate(column)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for branch, column in zip(self.branches, inputs.T, strict=True):
+                output += branch.simulate(column)
         return output
 
     def to_scipy(self) -> Any:
@@ -144,15 +131,11 @@ class Model:
         It is a transfer function, or a state space when there are several inputs or when
         polynomials would lose accuracy.
         """
-        from wolfid.filters.conversions import to_scipy
-
-        return to_scipy(self)
+        return conversions.to_scipy([self.branches], self.fs)
 
     def to_control(self) -> Any:
         """Return the same system as `to_scipy`, for python-control."""
-        from wolfid.filters.conversions import to_control
-
-        return to_control(self)
+        return conversions.to_control([self.branches], self.fs)
 
     def to_continuous(self, method: Literal["zoh", "tustin"] = "zoh") -> Any:
         """Return the system in s that gives this model when it is sampled by `method`.
@@ -160,30 +143,56 @@ class Model:
         The result has `num`, `den`, `zeros`, `poles`, `gain` and `dead_time`, in seconds and
         radians per second. Several inputs give a tuple with one result per input.
         """
-        from wolfid.filters.continuous import to_continuous
-
         systems = tuple(to_continuous(branch, self.fs, method) for branch in self.branches)
         return systems[0] if len(systems) == 1 else systems
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the content of the model's file."""
+    def _fields(self) -> dict[str, Any]:
         fields = {name: np.asarray(getattr(self, name)).tolist() for name in model_file.FIELDS}
-        return {"format": model_file.FORMAT, **fields, "provenance": dict(self.provenance)}
+        return {**fields, "provenance": dict(self.provenance)}
 
-    def save(self, path: PathLike) -> None:
-        """Write the model as JSON, atomically."""
-        model_file.write(path, self.to_dict())
-
-    def replace(self, **changes: Any) -> Model:
+    def replace(self, **changes: Any) -> Self:
         """Return a copy with other values for some of the constructor's arguments."""
         fields = {name: getattr(self, name) for name in (*model_file.FIELDS, "provenance")}
         if changes.keys() & {"b", "a"}:
             fields["sos"] = None
-        return Model(**fields | changes)
+        return type(self)(**fields | changes)
 
     def __repr__(self) -> str:
-        fields = self.to_dict()
-        return f"Model({', '.join(f'{n}={fields[n]}' for n in model_file.FIELDS if n != 'sos')})"
+        fields = self._fields()
+        shown = ", ".join(f"{name}={fields[name]}" for name in model_file.FIELDS if name != "sos")
+        return f"{type(self).__name__}({shown})"
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Model(LinearModel):
+    """A stable IIR filter with a delay and offsets, in SciPy's conventions.
+
+    The second-order sections `sos` are authoritative. Like `b`, they exclude the delay, which
+    counts samples. `fs` is in hertz, or None if unknown. `provenance` says how it was made.
+
+    With several inputs the output is the sum of one branch per input. The branches share `a`,
+    while `b`, `sos`, `delay` and `input_offset` have one entry per input.
+    """
+
+    _must_be_stable = True
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the content of the model's file."""
+        return {"format": model_file.PLAIN_FORMAT, **self._fields()}
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class UnstableModel(LinearModel):
+    """Like `Model`, but its poles may lie anywhere, on the unit circle too.
+
+    It describes a plant that is run under feedback. Simulated freely, its output may overflow.
+    """
+
+    _must_be_stable = False
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the content of the model's file."""
+        return {**model_file.heading("unstable"), **self._fields()}
 
 
 def _rate(fs: float) -> float:
@@ -202,12 +211,3 @@ def _per_input(value: ArrayLike, name: str, rank: int, count: int) -> list[Any]:
             f"{name} has {len(array)} entries for {counted(count, 'input')}. Give one each."
         )
     return list(array.tolist())
-
-
-def load(path: PathLike) -> Model:
-    """Read a model file."""
-    fields = model_file.read(path)
-    try:
-        return Model(**fields)
-    except WolfidError as error:
-        raise FileError(f"{path} is not a valid model file. {error}") from error

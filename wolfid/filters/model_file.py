@@ -9,9 +9,15 @@ import numpy as np
 from wolfid.atomic import PathLike, write_text
 from wolfid.errors import FileError
 
-FORMAT = 1
+# A `Model` is written in the first format, which every release reads. Its siblings need the second.
+PLAIN_FORMAT, FORMAT = 1, 2
 FIELDS = ("b", "a", "sos", "delay", "fs", "input_offset", "output_offset")
 _MAX_BYTES = 16 * 2**20
+
+
+def heading(kind: str) -> dict[str, Any]:
+    """Return the first entries of a file in format 2."""
+    return {"format": FORMAT, "kind": kind}
 
 
 def write(path: PathLike, content: dict[str, Any]) -> None:
@@ -30,8 +36,8 @@ def _plain(value: object) -> object:
 
 
 def read(path: PathLike) -> dict[str, Any]:
-    """Return the arguments for `Model` that a file holds."""
-    content = _parse(path)
+    """Return the content of a file in a format that this release knows."""
+    content: dict[str, Any] = _parse(path)
     version = content.get("format") if isinstance(content, dict) else None
     if type(version) is not int or version < 1:
         raise FileError(
@@ -43,11 +49,7 @@ def read(path: PathLike) -> dict[str, Any]:
             f"{path} has format {version}, but this wolfid reads up to format {FORMAT}. "
             "Upgrade wolfid to open it."
         )
-    if missing := [name for name in ("b", "a", "delay") if name not in content]:
-        raise FileError(f"{path} lacks {', '.join(missing)}. Restore it, or save the model again.")
-    if not isinstance(content.get("provenance", {}), dict):
-        raise FileError(f"In {path}, provenance must be a JSON object. Correct or remove it.")
-    return {name: content[name] for name in (*FIELDS, "provenance") if name in content}
+    return content
 
 
 def _parse(path: PathLike) -> Any:

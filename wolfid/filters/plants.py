@@ -7,7 +7,10 @@ from pathlib import Path
 from wolfid import bundled
 from wolfid.arrays import one_of
 from wolfid.atomic import PathLike
-from wolfid.filters.model import Model, load
+from wolfid.errors import ModelError
+from wolfid.filters.loading import load
+from wolfid.filters.model import Model
+from wolfid.filters.outputs import AnyModel, peculiarity
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,12 +29,23 @@ def names() -> tuple[str, ...]:
     return tuple(sorted(path.stem for path in bundled.folder("models").glob("*.json")))
 
 
-def load_plant(name_or_path: PathLike) -> Model:
+def load_any(name_or_path: PathLike) -> AnyModel:
     """Return a reference plant by its name, or any model by the path of its file."""
     name, path = str(name_or_path), Path(name_or_path)
     if name not in names() and (path.suffix or name != path.name or os.path.lexists(path)):
         return load(path)
     return load(bundled.folder("models") / f"{one_of(name, names(), 'plant')}.json")
+
+
+def load_plant(name_or_path: PathLike) -> Model:
+    """Like `load_any`, for uses that need a stable, linear model of one output."""
+    model = load_any(name_or_path)
+    if not isinstance(model, Model):
+        raise ModelError(
+            f"The model in {name_or_path} {peculiarity(model)}, but this needs a stable, linear "
+            "model of one output. Identify one output, without --allow-unstable or --curve."
+        )
+    return model
 
 
 def reduced_structure(plant: Model) -> ReducedStructure | None:

@@ -7,7 +7,13 @@ from functools import reduce
 
 import numpy as np
 
-from wolfid.arrays import Array, ComplexArray
+from wolfid.arrays import Array, ComplexArray, Mask
+
+# A pole this near the unit circle takes 100 million samples to fade, which no record can show.
+ON_CIRCLE = 1e-8
+# Up to this many sections, their order costs no digits that matter.
+SHORT_CASCADE = 8
+_ROUNDING = 4 * np.finfo(np.float64).eps
 
 
 def section_poles(denominators: Array) -> ComplexArray:
@@ -20,14 +26,52 @@ def section_poles(denominators: Array) -> ComplexArray:
     return np.stack([larger, smaller], axis=1)
 
 
-def is_stable(denominators: Array) -> bool:
+def stable_rows(denominators: Array) -> Mask:
     a1, a2 = denominators.T
-    return bool(np.all((np.abs(a2) < 1) & (np.abs(a1) < 1 + a2)))
+    return np.asarray((np.abs(a2) < 1) & (np.abs(a1) < 1 + a2))
+
+
+def is_stable(denominators: Array) -> bool:
+    return bool(stable_rows(denominators).all())
+
+
+def integrating(sos: Array) -> Mask:
+    """Mark the poles at 1, in the layout of `section_poles`."""
+    a1, a2 = sos[:, 4:].T
+    # Rounding splits a double pole by the square root of its error, so ask the coefficients.
+    is_double = (np.abs(a1 + 2) <= 2 * ON_CIRCLE) & (np.abs(1 + a1 + a2) <= 1e-15)
+    return np.asarray((np.abs(section_poles(sos[:, 4:]) - 1) <= ON_CIRCLE) | is_double[:, None])
+
+
+def without_integrators(sos: Array) -> tuple[Array, int]:
+    """Return the sections with their poles at 1 taken out, and the number of those."""
+    rest, marks = np.array(sos), integrating(sos)
+    others = np.where(marks, 0, section_poles(sos[:, 4:]).real).sum(axis=1)
+    touched = marks.any(axis=1)
+    rest[touched, 4], rest[touched, 5] = 0 - others[touched], 0
+    return rest, int(marks.sum())
+
+
+def exact_integrators(sos: Array) -> Array:
+    """Give each integrator a section of its own, where no rounding can move it from 1."""
+    rest, count = without_integrators(sos)
+    free = np.flatnonzero(~rest[:, 4:].any(axis=1))[:count]
+    rest[free, 4] = -1
+    return np.vstack([rest, np.tile([1.0, 0, 0, 1, -1, 0], (count - len(free), 1))])
 
 
 def expand(sos: Array) -> tuple[Array, Array]:
     """Multiply the sections out to b and a, each with 2 * sections + 1 entries."""
-    return reduce(np.convolve, sos[:, :3]), reduce(np.convolve, sos[:, 3:])
+    return _product(sos[:, :3]), _product(sos[:, 3:])
+
+
+def _product(quadratics: Array) -> Array:
+    if len(quadratics) <= SHORT_CASCADE:
+        return reduce(np.convolve, quadratics)
+    # Neighbouring roots multiply to huge coefficients that later cancel, so deal them out by angle.
+    first, middle, last = quadratics.T
+    dealt = quadratics[np.argsort(np.arctan2(middle * np.sign(first + last), abs(first + last)))]
+    return np.convolve(_product(dealt[::2]), _product(dealt[1::2]))
 
 
 def response(sos: Array, angles: Array) -> ComplexArray:
@@ -78,8 +122,8 @@ def _factors(roots: ComplexArray) -> list[tuple[complex, Array]]:
 
 
 def denominators_of(poles: ComplexArray) -> Array:
-    """Group poles inside the unit circle into rows (a1, a2). A lone real pole comes last."""
-    return np.array([factor[1:] for _, factor in _factors(poles)]).reshape(-1, 2)
+    """Group poles into rows (a1, a2). A lone real pole comes last."""
+    return np.array([factor[1:] / factor[0] for _, factor in _factors(poles)]).reshape(-1, 2)
 
 
 def assemble(zeros: ComplexArray, denominators: Array) -> Array:
@@ -96,9 +140,20 @@ def assemble(zeros: ComplexArray, denominators: Array) -> Array:
     return sos[order[::-1]]
 
 
+def _poles_of(a: Array) -> ComplexArray:
+    """Return the roots. Those at exactly 1 are divided out first, since repeated ones scatter."""
+    roots = np.roots(a).astype(np.complex128)
+    if np.all(np.abs(roots) < 1):
+        return roots
+    rest, count = a, 0
+    while len(rest) > 1 and abs(rest.sum()) <= _ROUNDING * np.abs(rest).sum():
+        rest, count = np.cumsum(rest)[:-1], count + 1
+    return np.append(np.ones(count), np.roots(rest)).astype(np.complex128)
+
+
 def from_coefficients(b: Array, a: Array) -> Array:
     """Factor b and a into sections. Unlike SciPy's tf2sos, this keeps leading zeros of b."""
-    sos = assemble(polynomial_roots(b), denominators_of(np.roots(a).astype(np.complex128)))
+    sos = assemble(polynomial_roots(b), denominators_of(_poles_of(a)))
     shape = expand(sos)[0][: len(b)]
     sos[0, :3] *= (shape @ b) / (shape @ shape)
     return sos + 0.0

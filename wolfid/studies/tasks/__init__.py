@@ -15,7 +15,7 @@ from wolfid.benchmarks.suites import SUITES
 from wolfid.errors import OptionError
 from wolfid.files.signals import Signals, read_signals
 from wolfid.filters import plants
-from wolfid.filters.model import Model, load
+from wolfid.filters.model import Model
 from wolfid.studies.tasks.problem import UNSHIFTED, Task
 from wolfid.user_code import UserCode, names_user_code
 
@@ -72,7 +72,7 @@ def _builder(task: Any, seed: int, read: Reader) -> Callable[..., Task]:
     if is_recording(name):
         return partial(_module("recording").own_recording, read([name]), Path(name).stem)
     if name.lower().endswith(".json"):
-        return partial(_module("pid").own_plant, load(name), Path(name).stem)
+        return partial(_module("pid").own_plant, plants.load_plant(name), Path(name).stem)
     if name in plants.names():
         raise OptionError(f"{name} is a plant, not a task. Use --task iir --problems {name}.")
     if one_of(name, [*BUILT_IN, *SUITES], "task") in SUITES:
