@@ -13,6 +13,7 @@ from scipy import signal
 
 from wolfid import Model, WolfidError, load
 from wolfid.exports.formats import export
+from wolfid.files.protecting import MODEL, check_target
 from wolfid.filters.curves import Curve, CurvedModel
 from wolfid.filters.describing import difference_equation, output_names
 from wolfid.filters.figures import engineering_figures
@@ -159,3 +160,28 @@ ONE = Model([1], [1])
 def test_refusals(build, message):
     with pytest.raises(WolfidError, match=message):
         build()
+
+
+def test_simulate_writes_a_named_column_per_output(cli, tmp_path):
+    (tmp_path / "in.csv").write_text("other,valve\n" + "".join(f"7,{u}\n" for u in PULSE))
+    result = cli("simulate", STORED / "outputs.json", tmp_path / "in.csv")
+    header, *rows = result.stdout.splitlines()
+
+    assert header == "time (s),simulated level,simulated angle,simulated flow"
+    assert_array_equal(np.loadtxt(rows, delimiter=",").T[1:], [LEVEL, ANGLE, FLOW])
+    assert "unstable" in result.stderr
+
+
+def test_generate_writes_every_output_and_refuses_an_overflow(cli):
+    short, long = (cli("generate", STORED / "outputs.json", "--length", n) for n in (20, 2000))
+
+    assert "time (s),u,y1,y2,y3\n" in short.stdout
+    assert (long.exit_code, long.stdout) == (1, "")
+    assert "overflows at sample 1,0" in long.stderr
+
+
+@pytest.mark.parametrize("name", ["unstable", "curved", "outputs"])
+def test_commands_know_the_file_as_a_model(name, cli):
+    check_target(STORED / f"{name}.json", MODEL)
+
+    assert f"{name}_step(" in cli("export", STORED / f"{name}.json", "--to", "c").stdout

@@ -36,7 +36,7 @@ def _is_model(content: bytes) -> bool:
     with suppress(ValueError, RecursionError):
         found = json.loads(content)
         if isinstance(found, dict) and type(found.get("format")) is int:
-            return "provenance" in found or {"b", "a"} <= found.keys()
+            return "provenance" in found or "linear" in found or {"b", "a"} <= found.keys()
     return False
 
 

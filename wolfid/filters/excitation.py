@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from wolfid.arrays import Array, one_of, positive_number, whole_number
-from wolfid.errors import OptionError
+from wolfid.errors import OptionError, SignalError
 from wolfid.filters.curves import with_curves
 from wolfid.filters.outputs import AnyModel, outputs_of
 
@@ -75,8 +75,20 @@ def record(
     # Staggering keeps several chirps or steps apart, so that their effects can be separated.
     columns = [np.roll(excitation(kind, length, rng), k * length // count) for k in range(count)]
     u = positive_number(amplitude, "amplitude") * np.column_stack(columns) + _centres(plant)
-    y = plant.simulate(u)
+    y = finite_output(plant, u)
     return u, y + noise * rng.standard_normal(y.shape)
+
+
+def finite_output(plant: AnyModel, u: Array) -> Array:
+    """Simulate, and refuse an output that has overflowed."""
+    y = plant.simulate(u)
+    is_finite = np.isfinite(y.reshape(len(y), -1)).all(axis=1)
+    if not is_finite.all():
+        raise SignalError(
+            f"The model's output overflows at sample {np.argmin(is_finite) + 1:,}, as an unstable "
+            "model's does without feedback. Use a shorter input."
+        )
+    return y
 
 
 def _centres(plant: AnyModel) -> list[float]:

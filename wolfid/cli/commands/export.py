@@ -35,12 +35,12 @@ def command(
     """
     from wolfid.exports import formats
     from wolfid.exports.c_syntax import identifier_from
-    from wolfid.filters.plants import load_plant
+    from wolfid.filters.plants import load_any
 
     saving.check(save, EXPORT, [model], force)
     to = formats.format_of(save) if to is None else to.lower()
     exported = formats.export(
-        load_plant(model),
+        load_any(model),
         to,
         name=identifier_from(Path(model).stem) if name is None else name,
         double=double,

@@ -37,13 +37,13 @@ def command(
     import numpy as np
 
     from wolfid.arrays import whole_number
-    from wolfid.filters.describing import input_symbols
+    from wolfid.filters.describing import input_symbols, output_symbols
     from wolfid.filters.excitation import record
-    from wolfid.filters.plants import load_plant
+    from wolfid.filters.plants import load_any
     from wolfid.filters.rates import shared_rate
 
     saving.check(save, GENERATED, [plant], force)
-    model = load_plant(plant)
+    model = load_any(plant)
     rate = shared_rate(model.fs, fs, "--fs")
     rng = np.random.default_rng(whole_number(seed, "seed"))
     u, y = record(model, kind, length, rng, amplitude=amplitude, noise=noise)
@@ -52,5 +52,9 @@ def command(
         f"Input: {kind} of amplitude {amplitude:g}. Output noise: {noise:g}. Seed: {seed}.",
     ]
     saving.save_or_print(
-        save, [*input_symbols(model), "y"], np.column_stack([u, y]), rate, comments
+        save,
+        [*input_symbols(model), *output_symbols(model)],
+        np.column_stack([u, y]),
+        rate,
+        comments,
     )

@@ -30,31 +30,37 @@ def command(
     """
     import numpy as np
 
-    from wolfid.filters.describing import channel_names
-    from wolfid.filters.plants import load_plant
+    from wolfid.filters.describing import channel_names, output_names, output_symbols
+    from wolfid.filters.excitation import finite_output
+    from wolfid.filters.figures import diverges
+    from wolfid.filters.outputs import outputs_of
+    from wolfid.filters.plants import load_any
     from wolfid.filters.rates import shared_rate
 
     saving.check(save, SIMULATED, [model, file, *source.inputs], force)
-    plant = load_plant(model)
+    plant = load_any(model)
     input_names, output_name = channel_names(plant)
     found = source.input_signals(
-        file, count=len(plant.branches), names=input_names or (), output=output_name
+        file, count=plant.input_count, names=input_names or (), output=output_name
     )
     fs = shared_rate(plant.fs, found.fs, "the command line" if source.options.fs else file)
     if plant.fs and not found.fs:
         terminal.note(f"The input has no sample rate, so it is taken at the model's {fs:.7g} Hz.")
     if len(found.runs) > 1:
         terminal.note(f"The {len(found.runs)} runs each start at rest, and are written end to end.")
-    if (delay := min(branch.delay for branch in plant.branches)) >= max(map(len, found.runs)):
+    delay = min(int(np.min(one.delay)) for one in outputs_of(plant))
+    if delay >= max(map(len, found.runs)):
         terminal.warn(
             f"The input ends within the model's delay of {delay:,} samples, so the output never "
             "moves. Use a longer input."
         )
-    simulated = np.concatenate([plant.simulate(run) for run in found.runs])
-    saving.save_or_print(
-        save, [f"simulated {output_name or 'y'}"], simulated[:, None], fs, comments=()
-    )
-    if found.measured is not None:
+    simulated = np.concatenate([finite_output(plant, run) for run in found.runs])
+    if diverges(plant.poles):
+        terminal.warn("The model is unstable, and nothing holds it here: its output runs away.")
+    labels = zip(output_names(plant), output_symbols(plant), strict=True)
+    names = [f"simulated {name or symbol}" for name, symbol in labels]
+    saving.save_or_print(save, names, simulated.reshape(len(simulated), -1), fs, comments=())
+    if found.measured is not None and simulated.ndim == 1:
         _note_fit(found.measured_name, np.concatenate(found.measured), simulated)
 
 
