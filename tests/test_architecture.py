@@ -117,6 +117,11 @@ def test_every_help_has_an_example(cli, command):
     assert f"Example: wolfid {command}" in " ".join(cli(command, "--help").stdout.split())
 
 
+@pytest.mark.parametrize("command", [(), ("export",), ("identify",)])
+def test_switches_show_no_type(cli, command):
+    assert "bool" not in cli(*command, "--help").stdout.lower()
+
+
 def test_version(cli):
     assert cli("--version").stdout == f"wolfid {wolfid.__version__}\n"
 

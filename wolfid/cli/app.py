@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from wolfid import WolfidError, __version__
 from wolfid.cli import terminal
@@ -17,7 +18,26 @@ COMMANDS = (
     *("compare", "minimize", "reproduce", "list"),
 )
 
-app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
+
+def _with_bare_switches(parameters: list[Any]) -> list[Any]:
+    """Keep the help from showing a type beside a switch, which takes no value."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_switches(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_switches(super().get_params(ctx))
+
+
+app = typer.Typer(cls=_Group, no_args_is_help=True, pretty_exceptions_enable=False)
 
 
 def _show_version(wanted: bool) -> None:
@@ -52,7 +72,8 @@ def _reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
 
 
 for _name in COMMANDS:
-    app.command(_name)(_reporting_errors(import_module(f"wolfid.cli.commands.{_name}").command))
+    _module = import_module(f"wolfid.cli.commands.{_name}")
+    app.command(_name, cls=_Command)(_reporting_errors(_module.command))
 
 
 def main() -> None:
