@@ -1,5 +1,7 @@
 """Frequency responses in their many spellings. The truth is a second-order low-pass."""
 
+# ruff: noqa: E501
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -52,6 +54,11 @@ SPELLINGS = {
         DB,
         DEG,
     ),
+    "one measurement in two traces": table(
+        "Hz,T1 (Real),T1 (Imag),T2 (Real),T2 (Imag)", F, *[H.real, H.imag] * 2
+    ),
+    "negated part": table("freq/Hz,Re(Z)/Ohm,-Im(Z)/Ohm", F, H.real, -H.imag),
+    "source beside the output": table("f,V(in),V(n1),V(out)", F, 0.1 + 0 * H, H * H, 0.1 * H),
     "both scales": table("f (Hz),mag,mag (dB),phase (deg)", F, GAIN, DB, DEG),
 }
 
@@ -119,3 +126,28 @@ def test_a_response_among_other_variables(tmp_path):
 
     assert_allclose(response.values, H)
     assert (response.name, response.fs) == ("FRF", 25_600)
+
+
+@pytest.mark.parametrize(
+    ("text", "unit", "in_decibels"),
+    [
+        (table("f,A (dB),A (deg),B (dB),B (deg)", F, DB, DEG, DB + 20, DEG), "", True),
+        (table("f,A real (g),A imag,B real (g),B imag", F, H.real, H.imag, 10 * H.real, 10 * H.imag), "g", False),
+        (table("f,A,f,B", F, H, F, 10 * H), "", False),
+    ],
+    ids=range(3),
+)  # fmt: skip
+def test_several_responses_get_a_column_each(saved, text, unit, in_decibels):
+    response = read_response(saved(text), output=["b", "A"])
+
+    assert_allclose(response.values, np.column_stack([10 * H, H]))
+    assert (response.names, response.units) == (("B", "A"), (unit, unit))
+    assert response.in_decibels == in_decibels
+
+
+def test_each_trace_goes_with_its_own_frequencies(saved):
+    path = saved(table("f (Hz),A,f (Hz),B", F, H, 2 * F, 3 * H))
+
+    assert_allclose(read_response(path, output="B").frequencies, 2 * F)
+    with pytest.raises(WolfidError, match="differ in their frequencies"):
+        read_response(path, output=["A", "B"])

@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 
 from wolfid.errors import OptionError, SignalError
 from wolfid.files.reading import read
-from wolfid.files.signals import read_impulse, read_inputs, read_signals
+from wolfid.files.signals import read_impulse, read_inputs, read_signals, read_step
 
 NOISE = np.random.default_rng(0).integers(-999, 999, (40, 6)) / 1024
 
@@ -41,6 +41,8 @@ def wav(tmp_path):
         ("YVAL,YEST,UVAL,UEST", {}, "UEST", "YEST"),
         ("setpoint,u,y", {}, "u", "y"),
         ("Speed,PWM", {}, "PWM", "Speed"),
+        ("ADC,DAC", {}, "DAC", "ADC"),
+        ("FIC1.PV,FIC1.SP,FIC1.OP", {}, "FIC1.OP", "FIC1.PV"),
         ("Level,ControllerOutput", {}, "ControllerOutput", "Level"),
         ("Power,Temp_F", {}, "Power", "Temp_F"),
         ("Power,HeaterTemp", {}, "Power", "HeaterTemp"),
@@ -210,3 +212,27 @@ def test_an_impulse_response_is_the_first_channel_unless_chosen(wav):
     assert_array_equal(first.values, NOISE[:, 0])
     assert "--output" in first.notes[0]
     assert_array_equal(read_impulse(path, output="right").values, NOISE[:, 1])
+
+
+def test_several_outputs_get_a_column_each(saved, wav):
+    path = saved(table("a (g),u,b (m)") + "1,1,\n")
+
+    signals = read_signals([path], output=["b", "a"])
+
+    assert_array_equal(signals.runs[0].y, [*NOISE[:, [2, 0]], [np.nan, 1]])
+    assert (signals.input_names, signals.output_units) == (("u",), ("m", "g"))
+    played, left, right = (wav(f"{at}.wav", NOISE[:, at]) for at in range(3))
+    apart = read_signals([left, played, right], output=[str(left), str(right)])
+    assert_array_equal(np.column_stack([apart.runs[0].u, apart.runs[0].y]), NOISE[:, :3])
+    with pytest.raises(OptionError, match="chosen twice"):
+        read_signals([path], output=["a", "1"])
+
+
+def test_a_step_response_keeps_the_time_before_the_step(saved):
+    path = saved("time (ms),a,b\n" + "".join(f"{t},1,{max(t, 0)}\n" for t in range(-5, 20)))
+
+    step = read_step(path)
+
+    assert (step.name, step.fs, step.start) == ("b", 1000, -0.005)
+    assert_array_equal(step.values, np.arange(-5, 20).clip(0))
+    assert read_step(path, output=["a", "b"]).values.shape == (25, 2)

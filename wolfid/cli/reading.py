@@ -23,7 +23,7 @@ from wolfid.files.options import ReadOptions, ResponseOptions
 if TYPE_CHECKING:
     from wolfid.atomic import PathLike
     from wolfid.files.responses import Response
-    from wolfid.files.signals import Impulse, Inputs, Signals
+    from wolfid.files.signals import Inputs, Signals, Transient
 
 __all__ = ["InputSource", "ReadOptions", "ResponseOptions", "Source", "with_flags"]
 
@@ -41,7 +41,12 @@ _FLAGS = {
     "inputs": _flag(
         list[str], "--input", "CHANNEL", "An input: name, number from 1, or file. Can be repeated."
     ),
-    "output": _flag(str, "--output", "CHANNEL", "The output: name, number from 1, or file."),
+    "output": _flag(
+        list[str],
+        "--output",
+        "CHANNEL",
+        "An output: name, number from 1, or file. Can be repeated.",
+    ),
     "fs": _flag(float, "--fs", "HZ", "The sample rate. Overrides the file's."),
     "dt": _flag(float, "--dt", "SECONDS", "The sample interval, in place of --fs."),
     "time": _flag(str, "--time", "COLUMN", "The time column, or 'none' to use none."),
@@ -90,9 +95,14 @@ class InputSource:
 
 @dataclass(frozen=True, kw_only=True)
 class Source(InputSource):
-    """How to read inputs and an output. Its methods print the reader's notes."""
+    """How to read inputs and outputs. Its methods print the reader's notes."""
 
-    output: str | None = None
+    # One output is a plain string, which is how stored studies know it.
+    output: str | tuple[str, ...] | None = None
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return (self.output,) if isinstance(self.output, str) else self.output or ()
 
     def signals(self, paths: Sequence["PathLike"]) -> "Signals":
         from wolfid.files.signals import read_signals
@@ -101,10 +111,17 @@ class Source(InputSource):
         _announce(found.notes)
         return found
 
-    def impulse(self, path: "PathLike") -> "Impulse":
+    def impulse(self, path: "PathLike") -> "Transient":
         from wolfid.files.signals import read_impulse
 
         found = read_impulse(path, output=self.output, options=self.options)
+        _announce(found.notes)
+        return found
+
+    def step(self, path: "PathLike") -> "Transient":
+        from wolfid.files.signals import read_step
+
+        found = read_step(path, output=self.output, options=self.options)
         _announce(found.notes)
         return found
 
@@ -148,6 +165,10 @@ def _build(group: type, given: dict[str, Any]) -> Any:
     values = {one.name: given.get(one.name) for one in fields(group)}
     if "options" in values:
         values |= {"options": _build(ReadOptions, given), "inputs": tuple(given["inputs"] or ())}
+    if outputs := values.get("output"):
+        values["output"] = outputs[0] if len(outputs) == 1 else tuple(outputs)
+    elif "output" in values:
+        values["output"] = None
     if group is ReadOptions and given["dt"] is not None:
         from wolfid.arrays import positive_number
 

@@ -1,11 +1,17 @@
 """What a user can say about a file where it is silent or ambiguous. Imports nothing heavy."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 # A channel's name in any letter case, or its number from 1.
 Selector = str | int
+# No output, one, or several.
+Outputs = Selector | Sequence[Selector] | None
+
+
+def listed(outputs: Outputs) -> list[Selector]:
+    return [outputs] if isinstance(outputs, str | int) else list(outputs or ())
 
 
 def is_declined(selector: Selector | None) -> bool:

@@ -9,11 +9,25 @@ import numpy as np
 from wolfid.arrays import Array
 from wolfid.atomic import PathLike
 from wolfid.errors import OptionError, SignalError
-from wolfid.files.channels.choosing import across_files, are_one_run, resolve, within_file
+from wolfid.files.channels.choosing import (
+    across_files,
+    are_one_run,
+    check_distinct,
+    resolve,
+    within_file,
+)
 from wolfid.files.channels.roles import guess_roles, main_channels
-from wolfid.files.channels.runs import Run, aligned, filled, rate_of, record_spans, runs_of
+from wolfid.files.channels.runs import (
+    Run,
+    aligned,
+    filled,
+    rate_of,
+    record_spans,
+    runs_of,
+    side_by_side,
+)
 from wolfid.files.columns.table import listing
-from wolfid.files.options import ReadOptions, Selector
+from wolfid.files.options import Outputs, ReadOptions, Selector, listed
 from wolfid.files.reading import read_recording
 from wolfid.files.sampling.recording import Channel, Recording
 from wolfid.wording import counted
@@ -29,9 +43,17 @@ class Signals:
     fs: float | None
     input_names: tuple[str, ...]
     input_units: tuple[str, ...]
-    output_name: str
-    output_unit: str
+    output_names: tuple[str, ...]
+    output_units: tuple[str, ...]
     notes: tuple[str, ...]
+
+    @property
+    def output_name(self) -> str:
+        return self.output_names[0]
+
+    @property
+    def output_unit(self) -> str:
+        return self.output_units[0]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -51,24 +73,37 @@ class Inputs:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Impulse:
-    """An impulse response of shape (samples,), NaN in gaps."""
+class Transient:
+    """An impulse or step response that was recorded without its input.
+
+    `values` has NaN in gaps, and shape (samples,), or (samples, outputs) for several. `start` is
+    the file's time of the first sample in seconds, which an oscilloscope makes negative.
+    """
 
     values: Array
     fs: float | None
-    name: str
-    unit: str
+    start: float | None
+    names: tuple[str, ...]
+    units: tuple[str, ...]
     notes: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return self.names[0]
+
+    @property
+    def unit(self) -> str:
+        return self.units[0]
 
 
 def read_signals(
     paths: Sequence[PathLike],
     *,
     inputs: Sequence[Selector] = (),
-    output: Selector | None = None,
+    output: Outputs = None,
     options: ReadOptions | None = None,
 ) -> Signals:
-    """Read inputs and one output. A selector is a channel, another file, or "FILE:CHANNEL".
+    """Read inputs and outputs. A selector is a channel, another file, or "FILE:CHANNEL".
 
     Files that each hold an input and an output are runs of one experiment. Otherwise the last
     file holds the output and those before it hold the inputs.
@@ -82,21 +117,25 @@ def read_signals(
         for recording in recordings
         for note in recording.notes
     ]
-    if are_one_run(recordings, inputs, output):
-        choices = [across_files(recordings, inputs, output)]
+    outputs = listed(output)
+    if are_one_run(recordings, inputs, outputs):
+        choices = [across_files(recordings, inputs, outputs)]
     else:
-        choices = [within_file(one, inputs, output, options, notes) for one in recordings]
-    *first_inputs, first_output = choices[0]
-    if not inputs or output is None:
-        label = "Inputs" if len(first_inputs) > 1 else "Input"
+        choices = [within_file(one, inputs, outputs, options, notes) for one in recordings]
+    first, is_guessed = choices[0], not inputs or not outputs
+    if is_guessed:
         notes.append(
-            f"{label}: {', '.join(channel.name for channel in first_inputs)}. "
-            f"Output: {first_output.name}. Choose others with --input and --output."
+            f"{_roll('Input', first.inputs)} {_roll('Output', first.outputs)} "
+            "Choose others with --input and --output."
         )
-    _check_alike(recordings, choices, is_guessed=not inputs or output is None)
-    fs = rate_of([channel for choice in choices for channel in choice])
-    runs = [run for choice in choices for run in runs_of(aligned(choice, notes), notes)]
-    usable = [run for run in runs if np.isfinite(run.y).sum() >= _SHORTEST_RUN] or runs
+    _check_alike(recordings, [choice.channels for choice in choices], is_guessed)
+    fs = rate_of([channel for choice in choices for channel in choice.channels])
+    runs = [
+        run
+        for choice in choices
+        for run in runs_of(aligned(choice.channels, notes), len(choice.inputs), notes)
+    ]
+    usable = [run for run in runs if np.isfinite(run.y).sum(0).max() >= _SHORTEST_RUN] or runs
     if len(usable) < len(runs):
         notes.append(f"Left out {counted(len(runs) - len(usable), 'run')} too short to use.")
     if len(recordings) == len(choices) > 1:
@@ -104,10 +143,10 @@ def read_signals(
     return Signals(
         runs=tuple(usable),
         fs=fs,
-        input_names=tuple(channel.name for channel in first_inputs),
-        input_units=tuple(channel.unit for channel in first_inputs),
-        output_name=first_output.name,
-        output_unit=first_output.unit,
+        input_names=tuple(channel.name for channel in first.inputs),
+        input_units=tuple(channel.unit for channel in first.inputs),
+        output_names=tuple(channel.name for channel in first.outputs),
+        output_units=tuple(channel.unit for channel in first.outputs),
         notes=tuple(notes),
     )
 
@@ -158,30 +197,51 @@ def read_inputs(
 
 
 def read_impulse(
-    path: PathLike, *, output: Selector | None = None, options: ReadOptions | None = None
-) -> Impulse:
-    """Read one channel as an impulse response: the named one, or else the first."""
-    recording = read_recording(path, options or ReadOptions())
+    path: PathLike, *, output: Outputs = None, options: ReadOptions | None = None
+) -> Transient:
+    """Read the named channels as impulse responses, or else the first."""
+    return _read_transient("impulse", path, output, options or ReadOptions())
+
+
+def read_step(
+    path: PathLike, *, output: Outputs = None, options: ReadOptions | None = None
+) -> Transient:
+    """Read the named channels as step responses, or else the likeliest. Nothing is cut off."""
+    return _read_transient("step", path, output, options or ReadOptions())
+
+
+def _read_transient(kind: str, path: PathLike, output: Outputs, options: ReadOptions) -> Transient:
+    recording = read_recording(path, options)
     notes = list(recording.notes)
-    if output is not None:
-        channel = recording.channel(output)
-    else:
+    chosen = [recording.channel(key) for key in listed(output)]
+    check_distinct(recording, chosen)
+    if not chosen:
         channels = main_channels(recording) or list(recording.channels)
-        channel = next(iter(_named_responses(channels)), channels[0])
+        # Beside a step response there may be the step itself, or a constant.
+        guessed = guess_roles(recording)[1] if kind == "step" else None
+        chosen = [*_named_responses(channels), guessed or channels[0]][:1]
         if len(channels) > 1:
             notes.append(
-                f"The impulse response is {channel.name}. "
+                f"The {kind} response is {chosen[0].name}. "
                 f"Choose another with --output: {listing(channels)}."
             )
-    if channel.breaks:
-        notes.append(f"Only the first of {len(channel.breaks) + 1} records is used.")
-    return Impulse(
-        values=channel.values[record_spans([channel])[0]],
-        fs=channel.fs,
-        name=channel.name,
-        unit=channel.unit,
+    fs = rate_of(chosen)
+    chosen = aligned(chosen, notes)
+    spans = record_spans(chosen)
+    if len(spans) > 1:
+        notes.append(f"Only the first of {len(spans)} records is used.")
+    return Transient(
+        values=side_by_side(chosen, spans[0]),
+        fs=fs,
+        start=chosen[0].start,
+        names=tuple(channel.name for channel in chosen),
+        units=tuple(channel.unit for channel in chosen),
         notes=tuple(notes),
     )
+
+
+def _roll(role: str, channels: list[Channel]) -> str:
+    return f"{role}{'s' * (len(channels) > 1)}: {', '.join(one.name for one in channels)}."
 
 
 def _is_real_name(name: str) -> bool:
@@ -201,7 +261,8 @@ def _measured(recording: Recording, inputs: list[Channel], name: str | None) -> 
     found = _known(recording, name or "") if is_named else guess_roles(recording, inputs)[1]
     if found is None or found in inputs:
         return None
-    return found if (len(found.values), found.fs) == (len(inputs[0].values), inputs[0].fs) else None
+    extents = {(len(one.values), one.fs, one.start) for one in (found, inputs[0])}
+    return found if len(extents) == 1 else None
 
 
 def _named_responses(channels: list[Channel]) -> list[Channel]:

@@ -78,7 +78,7 @@ def command(
     recipe = Recipe(
         identify=partial(_identify, source, span, options | {"optimizer": chosen, "seed": seed}),
         seed=seed,
-        channels=[*source.inputs, source.output or ""],
+        channels=[*source.inputs, *source.outputs],
         settings=channels
         | asdict(source.options)
         | options

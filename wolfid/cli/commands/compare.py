@@ -107,7 +107,9 @@ def command(
         raise OptionError(f"The task {task} reads no recording. Leave out the flags for reading.")
     if dimension is not None and not bounds:
         raise OptionError("--dimension repeats a range. Add --bounds LOW:HIGH, or leave it out.")
-    protect_sources(out, [task, *source.inputs, source.output])
+    if len(source.outputs) > 1:
+        raise OptionError("Optimizers are compared on one output at a time. Give --output once.")
+    protect_sources(out, [task, *source.inputs, *source.outputs])
     check_study_folder(out, RESULT_FILES, force=force)
     options = {
         "bias": bias or None,

@@ -97,7 +97,7 @@ def command(
         _refuse(of_record, "does not apply to an impulse response. Leave it out.")
     destinations = Destinations(save, report, plot, force)
     destinations.check(
-        [*files, *source.inputs, source.output, validate, optimizer], prints_json=json
+        [*files, *source.inputs, *source.outputs, validate, optimizer], prints_json=json
     )
     options: dict[str, Any] = {
         "poles": poles,

@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,14 +17,23 @@ from wolfid.files.reading import read_recording
 from wolfid.files.sampling.recording import Channel, Recording
 
 
+class Choice(NamedTuple):
+    inputs: list[Channel]
+    outputs: list[Channel]
+
+    @property
+    def channels(self) -> list[Channel]:
+        return [*self.inputs, *self.outputs]
+
+
 def are_one_run(
-    recordings: list[Recording], inputs: Sequence[Selector], output: Selector | None
+    recordings: list[Recording], inputs: Sequence[Selector], outputs: Sequence[Selector]
 ) -> bool:
     """Tell whether several files hold the inputs and output of one run, and not a run each."""
     return len(recordings) > 1 and (
         any(_is_one_signal(recording) for recording in recordings)
-        or any(_names(key, one) for key in (*inputs, output) for one in recordings)
-        or output in inputs
+        or any(_names(key, one) for key in (*inputs, *outputs) for one in recordings)
+        or any(key in inputs for key in outputs)
     )
 
 
@@ -72,41 +82,45 @@ def resolve(
 def within_file(
     recording: Recording,
     inputs: Sequence[Selector],
-    output: Selector | None,
+    outputs: Sequence[Selector],
     options: ReadOptions,
     notes: list[str],
-) -> list[Channel]:
-    """Return the inputs, then the output."""
+) -> Choice:
     sources = [resolve(recording, selector, options, notes) for selector in inputs]
-    target = None if output is None else resolve(recording, output, options, notes)
-    given = [*sources, *([target] if target else [])]
-    if len(set(given)) < len(given):
-        raise OptionError(
-            "The same channel was chosen twice. Give --input and --output different channels "
-            f"from: {listing(recording.channels)}."
-        )
+    targets = [resolve(recording, selector, options, notes) for selector in outputs]
+    given = [*sources, *targets]
+    check_distinct(recording, given)
     own_sources = [channel for channel in sources if channel in recording.channels]
-    own_target = target if target in recording.channels else None
-    if given and not own_sources and not own_target and _is_one_signal(recording):
-        remaining = main_channels(recording)[0]
-        sources, target = sources or [remaining], target or remaining
+    own_targets = [channel for channel in targets if channel in recording.channels]
+    if given and not own_sources and not own_targets and _is_one_signal(recording):
+        remaining = main_channels(recording)[:1]
+        sources, targets = sources or remaining, targets or remaining
     elif not given and looks_like_response(recording.names, recording.units):
         raise OptionError(
             f"{recording.source} seems to hold a frequency response: "
             f"{listing(recording.channels)}. Add --response, or else --input and --output."
         )
-    elif not sources or target is None:
-        guessed_sources, guessed_target = guess_roles(recording, own_sources, own_target)
-        sources, target = sources or guessed_sources, target or guessed_target
-    if not sources or target is None:
+    elif not sources or not targets:
+        guessed_sources, guessed_target = guess_roles(recording, own_sources, own_targets)
+        sources = sources or guessed_sources
+        targets = targets or ([guessed_target] if guessed_target else [])
+    if not sources or not targets:
         ignored = [note for note in recording.notes if note.startswith("Ignored col")]
-        raise OptionError(" ".join([_undecided(recording, sources, target), *ignored]))
-    own = [channel for channel in (*sources, target) if channel in recording.channels]
-    # Channels that start at known times can be cut to match. A stream's channels start together.
-    is_alignable = recording.format == "TDMS" or all(one.start is not None for one in own)
+        raise OptionError(" ".join([_undecided(recording, sources, targets), *ignored]))
+    own = [channel for channel in (*sources, *targets) if channel in recording.channels]
+    # Channels that start at known times can be cut to match.
+    is_alignable = all(one.start is not None for one in own) or recording.format == "TDMS"
     if len({len(channel.values) for channel in own}) > 1 and not is_alignable:
         raise SignalError(_unequal(recording, own))
-    return [*sources, target]
+    return Choice(sources, targets)
+
+
+def check_distinct(recording: Recording, chosen: list[Channel]) -> None:
+    if len(set(chosen)) < len(chosen):
+        raise OptionError(
+            "The same channel was chosen twice. Give each --input and --output a different "
+            f"channel from: {listing(recording.channels)}."
+        )
 
 
 def _unequal(recording: Recording, channels: list[Channel]) -> str:
@@ -120,7 +134,7 @@ def _unequal(recording: Recording, channels: list[Channel]) -> str:
     )
 
 
-def _undecided(recording: Recording, inputs: list[Channel], output: Channel | None) -> str:
+def _undecided(recording: Recording, inputs: list[Channel], outputs: list[Channel]) -> str:
     channels = listing(recording.channels)
     signals = [channel for channel in recording.channels if not channel.is_time]
     if len(main_channels(recording)) < 2 <= len(signals):
@@ -133,7 +147,7 @@ def _undecided(recording: Recording, inputs: list[Channel], output: Channel | No
             "is an impulse response."
             + (" If the time column is really the input, add --time none." if timed else "")
         )
-    missing = [role for role, found in (("input", inputs), ("output", output)) if not found]
+    missing = [role for role, found in (("input", inputs), ("output", outputs)) if not found]
     return (
         f"{recording.source} does not make plain which channel is the "
         f"{' and which the '.join(missing)}. Choose with "
@@ -142,18 +156,20 @@ def _undecided(recording: Recording, inputs: list[Channel], output: Channel | No
 
 
 def across_files(
-    recordings: list[Recording], inputs: Sequence[Selector], output: Selector | None
-) -> list[Channel]:
+    recordings: list[Recording], inputs: Sequence[Selector], outputs: Sequence[Selector]
+) -> Choice:
     def pick(recording: Recording, selector: Selector | None, flag: str) -> Channel:
         if selector is None or str(selector) == recording.source:
             return _from_file(recording, _only_channel(recording, flag))
         key = str(selector).removeprefix(f"{recording.source}:")
         return _from_file(recording, recording.channel(key))
 
+    def holds(recording: Recording, selectors: Sequence[Selector]) -> bool:
+        return any(_names(key, recording) for key in selectors)
+
     # Naming a file in a flag overrides the order in which the files were given.
-    *played, recorded = sorted(
-        recordings, key=lambda one: _names(output, one) - any(_names(key, one) for key in inputs)
-    )
+    ordered = sorted(recordings, key=lambda one: holds(one, outputs) - holds(one, inputs))
+    played = [one for one in ordered[:-1] if not holds(one, outputs)] or ordered[:1]
     if not inputs:
         sources = [pick(one, None, "--input") for one in played]
     elif len(played) == 1:
@@ -164,4 +180,8 @@ def across_files(
         raise OptionError(
             f"There are {len(played)} input files but {len(inputs)} --input. Give one for each."
         )
-    return [*sources, pick(recorded, output, "--output")]
+    targets = [
+        pick(next((one for one in ordered if _names(key, one)), ordered[-1]), key, "--output")
+        for key in outputs
+    ]
+    return Choice(sources, targets or [pick(ordered[-1], None, "--output")])

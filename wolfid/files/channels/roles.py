@@ -8,6 +8,9 @@ import numpy as np
 from wolfid.files.columns.names import INPUT_NAMES, INPUT_WORDS, OUTPUT_WORDS, words
 from wolfid.files.sampling.recording import Channel, Recording
 
+# A process historian's name for what a loop's controller puts out, as in FIC101.OP.
+_CONTROLLER_TAG = re.compile(r"\d[._:/ -](OP|MV|CO)$")
+
 
 def main_channels(recording: Recording) -> list[Channel]:
     """Return the signals that share the recording's length and rate."""
@@ -20,10 +23,10 @@ def main_channels(recording: Recording) -> list[Channel]:
 
 
 def guess_roles(
-    recording: Recording, inputs: Sequence[Channel] = (), output: Channel | None = None
+    recording: Recording, inputs: Sequence[Channel] = (), outputs: Sequence[Channel] = ()
 ) -> tuple[list[Channel], Channel | None]:
-    """Complete a choice of inputs and output. What is not plain is left empty."""
-    chosen = [*inputs, *([output] if output else [])]
+    """Complete a choice of inputs and first output. What is not plain is left empty."""
+    chosen, output = [*inputs, *outputs], next(iter(outputs), None)
     free = [
         channel
         for channel in (recording.channels if chosen else main_channels(recording))
@@ -60,7 +63,7 @@ def _is_silent(channel: Channel) -> bool:
 
 def _role_words(channel: Channel) -> set[str]:
     found = set(words(channel.name))
-    if _family(channel).strip("_ ") in INPUT_NAMES:
+    if _family(channel).strip("_ ") in INPUT_NAMES or _CONTROLLER_TAG.search(channel.name):
         return {"drive"}
     if found & {"temp", "temperature"}:
         return found - INPUT_WORDS[1].difference({"in"})

@@ -17,7 +17,10 @@ _RATE_TOLERANCE = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """`u` has shape (samples, inputs) and no gaps. `y` has shape (samples,), NaN in gaps."""
+    """`u` has shape (samples, inputs) and no gaps.
+
+    `y` has NaN in gaps, and shape (samples,) for one output or (samples, outputs) for several.
+    """
 
     u: Array
     y: Array
@@ -50,12 +53,26 @@ def aligned(channels: list[Channel], notes: list[str]) -> list[Channel]:
     if all(len(channel.values) == length for channel in channels):
         return channels
     sizes = ", ".join(f"{channel.name} has {len(channel.values):,}" for channel in channels)
-    shared = "that they share in time" if any(skips) else "at the start of each"
-    notes.append(f"The lengths differ ({sizes}), so the {length:,} samples {shared} are used.")
+    if any(skips):
+        late = ", ".join(
+            f"{one.name} after {start - min(starts):.6g} s"
+            for one, start in zip(channels, starts, strict=True)
+            if start > min(starts)
+        )
+        notes.append(
+            f"Some channels start late ({late}), so the {length:,} samples that all share in time "
+            "are used."
+        )
+    else:
+        notes.append(
+            f"The lengths differ ({sizes}), so the {length:,} samples at the start of each "
+            "are used."
+        )
     return [
         replace(
             channel,
             values=channel.values[skip : skip + length],
+            start=max(starts) if any(skips) else channel.start,
             breaks=tuple(at - skip for at in channel.breaks if 0 < at - skip < length),
         )
         for channel, skip in zip(channels, skips, strict=True)
@@ -67,20 +84,32 @@ def record_spans(channels: list[Channel]) -> list[slice]:
     return [slice(*ends) for ends in pairwise([0, *breaks, len(channels[0].values)])]
 
 
-def runs_of(channels: list[Channel], notes: list[str]) -> list[Run]:
-    *inputs, output = channels
+def runs_of(channels: list[Channel], n_inputs: int, notes: list[str]) -> list[Run]:
+    """Return the records of aligned channels, of which the inputs come first."""
     # Beside longer columns, these ones end in empty cells that are no samples at all.
-    if all(np.isnan(channel.values[-1]) for channel in channels) and not output.breaks:
-        end = len(output.values) - min(int(np.isnan(c.values[::-1]).argmin()) for c in channels)
-        *inputs, output = channels = [replace(one, values=one.values[:end]) for one in channels]
-    missing = int(np.isnan(output.values).sum())
-    if missing == len(output.values):
-        raise SignalError(f"The output {output.name} is empty. Choose another with --output.")
-    if missing:
-        notes.append(f"The output lacks {counted(missing, 'sample')}, left out of the fit.")
+    if all(np.isnan(channel.values[-1]) for channel in channels) and not channels[-1].breaks:
+        spare = min(int(np.isnan(channel.values[::-1]).argmin()) for channel in channels)
+        channels = [replace(one, values=one.values[: len(one.values) - spare]) for one in channels]
+    inputs, outputs = channels[:n_inputs], channels[n_inputs:]
+    for output in outputs:
+        missing = int(np.isnan(output.values).sum())
+        if missing == len(output.values):
+            raise SignalError(f"The output {output.name} is empty. Choose another with --output.")
+        if missing:
+            which = f" {output.name}" if len(outputs) > 1 else ""
+            notes.append(
+                f"The output{which} lacks {counted(missing, 'sample')}, left out of the fit."
+            )
     return [
-        Run(filled(inputs, span, notes), output.values[span]) for span in record_spans(channels)
+        Run(filled(inputs, span, notes), side_by_side(outputs, span))
+        for span in record_spans(channels)
     ]
+
+
+def side_by_side(outputs: list[Channel], span: slice) -> Array:
+    """Return one output as a vector, and several as columns."""
+    columns = [output.values[span] for output in outputs]
+    return columns[0] if len(columns) == 1 else np.column_stack(columns)
 
 
 def filled(inputs: list[Channel], span: slice, notes: list[str]) -> Array:

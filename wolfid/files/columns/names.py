@@ -15,7 +15,7 @@ INPUT_WORDS = (
     ),
     vocabulary(
         "in drive force heater pwm duty throttle actuator valve command cmd hammer shaker "
-        "generator source loopback controller pid"
+        "generator source loopback controller pid dac"
     ),
     vocabulary("reference ref setpoint"),
 )
@@ -23,7 +23,7 @@ INPUT_WORDS = (
 INPUT_NAMES = vocabulary("f mv op")
 OUTPUT_WORDS = (
     vocabulary("y output outputs vout uout response recorded ausgang sortie salida uscita"),
-    vocabulary("out measured measurement pv mic microphone"),
+    vocabulary("out measured measurement pv mic microphone adc"),
 )
 TIME_WORDS = vocabulary(
     "time times timestamp timestamps datetime date elapsed seconds secs millis micros tout "
