@@ -13,6 +13,7 @@ from wolfid.optimizers.baselines.niapy_swarms import ABC, GA, PSO, Firefly
 from wolfid.optimizers.baselines.random_search import RandomSearch
 from wolfid.optimizers.cgwo import CGWO
 from wolfid.optimizers.dgwo import DGWO
+from wolfid.optimizers.frame_gwo import FrameGWO
 from wolfid.optimizers.gwo import GWO
 from wolfid.optimizers.igwo import IGWO
 from wolfid.optimizers.search import Optimizer, Search
@@ -36,6 +37,7 @@ __all__ = [
     "WPA2013",
     "WSA",
     "Firefly",
+    "FrameGWO",
     "Optimizer",
     "RandomSearch",
     "Search",
