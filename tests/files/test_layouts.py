@@ -140,6 +140,39 @@ LAYOUTS = {
     "in is not inches": ("Rig,North\nout,in\n" + rows("{y},{u}"), None, ("in", "out")),
     "labels under a common key": ("Device,y,u\n" + rows("rig,{y},{u}"), None, ("u", "y")),
     "quotes after spaces": ('Gain, 2, 2\n"u", "y"\n' + rows('"{u}", "{y}"'), None, ("u", "y")),
+    "plotter pairs": (rows("pwm:{u},speed:{y}"), None, ("pwm", "speed")),
+    "pairs with units": (rows("Drive: {u}%, Force: {y}lbs, Mode: RUN"), None, ("Drive", "Force")),
+    "pairs between spaces": (rows("t = {k} ms Motor in = {u} V Temp = {y} C"), 1000, ("Motor in", "Temp")),
+    "pairs with decimal commas": (commas(rows("u: {u}; y: {y}")), None, ("u", "y")),
+    "a pair to a line": (rows(">u:{u}\n>y:{y}"), None, ("u", "y")),
+    "pairs after a fragment": ("eed:0.3\nReady!\n" + rows("pwm:{u}\tspeed:{y}"), None, ("pwm", "speed")),
+    "pairs after stamps": (rows("[10:00:{t:06.3f}] u={u} y={y}", 0.1), 10, ("u", "y")),
+    "a list after a name": (rows("acc: {u}, {y}"), None, ("acc_1", "acc_2")),
+    "words before the values": (rows("speed {y} pwm {u}"), None, ("pwm", "speed")),
+    "stamps before rows": (
+        "10:00:00.000 -> Setup done\n10:00:00.000 -> y,u\n" + rows("10:00:{t:06.3f} -> {y},{u}", 0.1), 10, ("u", "y")),
+    "stamps before spaces": (rows("10:00:{t:06.3f} -> {u} {y}", 0.1), 10, ("column 3", "column 4")),
+    "short first row": ("t,u,y\n3,0.2\n" + PLAIN, 1000, ("u", "y")),
+    "garbled first row": ("\ufffd?1.5,0.2\n" + PAIRS, None, UNNAMED),
+    "stale first rows": ("t,u,y\n2.5,0,0\n2.6,0,0\n" + PLAIN, 1000, ("u", "y")),
+    "a row per tag": (
+        "Tag,When,Value,Quality\n" + rows("F1.PV,2024-01-01 10:{k:02d}:00,{y},192\nF1.OP,2024-01-01 10:{k:02d}:01,{u},192"),
+        1 / 60, ("F1.OP", "F1.PV")),
+    "one tag after another": (
+        "time;what;value\n" + rows("{k};y;{y}") + rows("{k};u;{u}"), 1, ("u", "y")),
+    "numbered tags": ("time,sensor,value\n" + rows("{k},1,{u}\n{k},2,{y}"), 1, ("sensor 1", "sensor 2")),
+    "microseconds and indices": (
+        "timestamp,cmd[0],gyro[0]\n" + rows("{t:.0f},{u},{y}", 4000, 6.5e8), 250, ("cmd[0]", "gyro[0]")),
+    "a timer for each step": (
+        "Time(s),Cycle,StepTime(s),u,y\n" + "".join(f"{k},1,{k % 25},{U[k]},{Y[k]}\n" for k in range(N)), 1, ("u", "y")),
+    "peak detection": (
+        "in s,C1 in V,C2 in V\n" + "".join(f"{k * 6e-4:E},{U[k] + d},{Y[k] + d}\n" for k in range(N) for d in (-8, 8)),
+        1 / 6e-4, ("C1", "C2")),
+    "printer temperatures": (rows("Recv: ok y:{y} /215.0 u:{u}"), None, ("u", "y_1")),
+    "firmware log": (rows("I ({t:.0f}) pid: duty={u} temp={y}", 50, 1000), 20, ("duty", "temp")),
+    "aligned names over tabs": (
+        "Index   time       v(in)      v(out)   \n" + "-" * 40 + "\n" + rows("{k}\t{t:e}\t{u}\t{y}\t"), 1000, ("v(in)", "v(out)")),
+    "the current of a source": ("time,V(out),V(in),I(Vin)\n" + rows("{t:e},{y},{u},{k}.5e-3"), 1000, ("V(in)", "V(out)")),
     "padded with NUL": ("u,y\n" + PAIRS + "\0" * 300, None, ("u", "y")),
 }  # fmt: skip
 

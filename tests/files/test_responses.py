@@ -4,6 +4,7 @@
 
 import numpy as np
 import pytest
+import skrf
 from numpy.testing import assert_allclose
 from scipy.io import savemat
 
@@ -59,6 +60,25 @@ SPELLINGS = {
     ),
     "negated part": table("freq/Hz,Re(Z)/Ohm,-Im(Z)/Ohm", F, H.real, -H.imag),
     "source beside the output": table("f,V(in),V(n1),V(out)", F, 0.1 + 0 * H, H * H, 0.1 * H),
+    "primes": table(
+        "Freq(Hz)\tAmpl\tZ'(a)\tZ''(b)", F, 0 * F + 0.01, H.real, H.imag, row="{}\t{}\t{}\t{}"
+    ),
+    "printed by ngspice": table(
+        "Index   frequency   v(out)",
+        range(30),
+        F,
+        H.real,
+        H.imag,
+        row="{}\t{:.9e}\t{:.9e},\t{:.9e}\t",
+    ),
+    "units under a hash": table(
+        "\tPt\tFreq\tZreal\tZimag\n\t#\tkHz\tohm\tohm",
+        range(30),
+        F / 1e3,
+        H.real,
+        H.imag,
+        row="\t{}" * 4,
+    ),
     "both scales": table("f (Hz),mag,mag (dB),phase (deg)", F, GAIN, DB, DEG),
 }
 
@@ -151,3 +171,49 @@ def test_each_trace_goes_with_its_own_frequencies(saved):
     assert_allclose(read_response(path, output="B").frequencies, 2 * F)
     with pytest.raises(WolfidError, match="differ in their frequencies"):
         read_response(path, output=["A", "B"])
+
+
+@pytest.mark.parametrize("form", ["ri", "ma", "db"])
+@pytest.mark.parametrize(("ports", "version"), [(1, "1.0"), (2, "1.0"), (2, "2.0"), (5, "1.0")])
+def test_touchstone_as_scikit_rf_writes_it(saved, ports, version, form):
+    s = np.random.default_rng(ports).normal(size=(30, ports, 2 * ports)).view(complex)
+    network = skrf.Network(frequency=skrf.Frequency.from_f(F, unit="MHz"), s=s, name="part")
+    path = saved(network.write_touchstone(return_string=True, form=form, version=version))
+
+    response = read_response(path, output=f"s{ports}1")
+
+    assert_allclose(response.frequencies, 1e6 * F)
+    assert_allclose(response.values, s[:, -1, 0])
+    assert (response.name, response.in_decibels) == (f"S{ports}1", form == "db")
+
+
+def test_touchstone_impedances_are_in_ohms_and_noise_is_no_response(saved):
+    impedance = read_response(saved(table("# Z RI R 75 Hz", F, H.real, H.imag, row="{} {} {}")))
+    noisy = table("#", F, *[GAIN, DEG] * 4, row="{} " * 9) + "10 1.2 0.3 40 0.2\n20 1 0.3 40 0.2\n"
+
+    assert_allclose(impedance.values, 75 * H)
+    assert_allclose(read_response(saved(noisy, "amp.s2p")).frequencies, 1e9 * F)
+
+
+def test_conventions_name_the_columns_that_a_file_does_not(saved):
+    woofer = read_response(saved(table("", F, GAIN, DEG, row="{} {} {}"), "woofer.ZMA"))
+    wrdata = table("", F, 1 + 0 * F, 0 * F, F, H.real, H.imag, row="{: .8e} " * 6).lstrip("\n")
+
+    assert_allclose(woofer.values, H)
+    assert woofer.units == ("Ω",)
+    assert_allclose(read_response(saved(wrdata)).values, H)
+    assert read_response(saved(SPELLINGS["polar pairs"])).in_decibels
+
+
+@pytest.mark.parametrize("is_binary", [False, True])
+def test_an_ac_analysis_in_a_raw_file(saved, is_binary):
+    header = (
+        "Title: rc\nPlotname: AC Analysis\nFlags: complex\nNo. Variables: 3\nNo. Points: 30\n"
+        "Variables:\n\t0\tfrequency\tfrequency\n\t1\tOUT\tvoltage\n\t2\tIN\tvoltage\n"
+    )
+    text = table("Values:", range(30), F, H.real, H.imag, row="{}\t{}, 0\n\t{}, {}\n\t1, 0\n")
+    binary = b"Binary:\n" + np.column_stack([F, H, F**0]).tobytes()
+
+    response = read_response(saved(header.encode() + (binary if is_binary else text.encode())))
+
+    assert_allclose([response.frequencies, response.values], [F, H])

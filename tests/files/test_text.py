@@ -40,6 +40,8 @@ def either_path(request, monkeypatch):
 )  # fmt: skip
 def test_a_bad_cell_is_reported_by_line_and_column(saved, line, row, column):
     lines = table(1500)
+    # A first row of the wrong length is a leftover, and no error.
+    line += line == 2 and column == 3
     lines[line - 1] = row
 
     with pytest.raises(FileError, match=f"recording.csv. Line {line}, column {column}"):
@@ -47,7 +49,7 @@ def test_a_bad_cell_is_reported_by_line_and_column(saved, line, row, column):
 
 
 @pytest.mark.parametrize("delimiter", [",", " ", "\t"])
-@pytest.mark.parametrize("line", [2, 9])
+@pytest.mark.parametrize("line", [3, 9])
 def test_a_short_row_is_reported(saved, delimiter, line):
     lines = table(heading=f"u{delimiter}y", delimiter=delimiter)
     lines[line - 1] = "1.5"
@@ -148,6 +150,13 @@ def test_thousands_or_decimals_is_asked_and_settled(saved, text):
 
     readings = {read(saved(text), decimal=mark)["y"][0] for mark in ("point", "comma")}
     assert readings == {1.234, 1234}
+
+
+@pytest.mark.usefixtures("either_path")
+def test_long_files_with_a_row_per_tag(saved):
+    rows = (f"{k // 3}, {'abc'[k % 3]},{k}\n" for k in range(3000))
+
+    assert_array_equal(read(saved("time,tag,value\n" + "".join(rows)))["b"], range(1, 3000, 3))
 
 
 def test_line_breaks_within_quotes(saved):

@@ -23,7 +23,7 @@ def read(
     skip_lines: int | None = None,
     sheet: Selector | None = None,
 ) -> Recording:
-    """Read a text table, WAV, FLAC, MAT, NPY, NPZ, XLSX, Parquet, TDMS or LVM file.
+    """Read a text table or log, audio, a workbook, or a file of arrays such as MAT or TDMS.
 
     The path "-" is standard input. The format and layout are recognised from the content; the
     keywords settle what a file leaves open.

@@ -10,7 +10,13 @@ from wolfid.arrays import Array
 from wolfid.atomic import PathLike
 from wolfid.errors import OptionError, SignalError
 from wolfid.files.channels.scales import in_hertz, real_values
-from wolfid.files.channels.traces import Candidates, Trace, axis_of, frequency_columns
+from wolfid.files.channels.traces import (
+    Candidates,
+    Trace,
+    axis_of,
+    frequency_columns,
+    with_pairs_joined,
+)
 from wolfid.files.columns.table import Column, Table
 from wolfid.files.formats.opening import read_table, source_name
 from wolfid.files.options import (
@@ -71,6 +77,8 @@ def response_of(
     axes = frequency_columns(table.columns, given.frequency, source)
     lengths = {len(axis.values) for axis in axes}
     free = [one for one in table.columns if one not in axes and len(one.values) in lengths]
+    if not (given.magnitude or given.phase or given.real or given.imag):
+        free = with_pairs_joined(free, axes, table.is_simulated)
     candidates = Candidates(free, source)
     weights = candidates.take(given.weights, "weights")
     with np.errstate(all="ignore"):

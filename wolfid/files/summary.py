@@ -51,6 +51,7 @@ def _describe(channel: Channel, role: str | None) -> dict[str, Any]:
         "role": role,
         "samples": len(channel.values),
         "fs": channel.fs,
+        "start": channel.start,
         "min": low if math.isfinite(low) else None,
         "max": high if math.isfinite(high) else None,
         "missing": sum(length for _, length in gaps),

@@ -48,11 +48,14 @@ def _channel_table(summary: dict[str, Any]) -> str:
     channels = summary["channels"]
     formats = {"number": "d", "name": "", "unit": "", "role": "", "min": ".6g", "max": ".6g"}
     formats |= {"missing": ",d"}
-    for key, spec in (("samples", ",d"), ("fs", ".10g")):
-        if len({channel[key] for channel in channels}) > 1:
+    for key, spec in (("samples", ",d"), ("fs", ".10g"), ("start", ".10g")):
+        if len({channel[key] for channel in channels} - ({None} if key == "start" else set())) > 1:
             formats[key] = spec
     return Table(
-        header=[{"number": "#", "fs": "Hz"}.get(key, key.capitalize()) for key in formats],
+        header=[
+            {"number": "#", "fs": "Hz", "start": "Start (s)"}.get(key, key.capitalize())
+            for key in formats
+        ],
         rows=[
             ["" if one[key] is None else format(one[key], spec) for key, spec in formats.items()]
             for one in channels

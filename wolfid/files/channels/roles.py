@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wolfid.files.columns.names import INPUT_NAMES, INPUT_WORDS, OUTPUT_WORDS, words
+from wolfid.files.columns.names import CONTROLLER_TAG, INPUT_NAMES, INPUT_WORDS, OUTPUT_WORDS, words
 from wolfid.files.sampling.recording import Channel, Recording
 
-# A process historian's name for what a loop's controller puts out, as in FIC101.OP.
-_CONTROLLER_TAG = re.compile(r"\d[._:/ -](OP|MV|CO)$")
+# The current through a simulator's source Vin is no input, whatever it is called.
+_BRANCH_CURRENT = re.compile(r"(?i)I[a-z]?\(v.+\)|.+#branch")
 
 
 def main_channels(recording: Recording) -> list[Channel]:
@@ -62,8 +62,10 @@ def _is_silent(channel: Channel) -> bool:
 
 
 def _role_words(channel: Channel) -> set[str]:
+    if _BRANCH_CURRENT.fullmatch(channel.name):
+        return set()
     found = set(words(channel.name))
-    if _family(channel).strip("_ ") in INPUT_NAMES or _CONTROLLER_TAG.search(channel.name):
+    if _family(channel).strip("_ ") in INPUT_NAMES or CONTROLLER_TAG.search(channel.name):
         return {"drive"}
     if found & {"temp", "temperature"}:
         return found - INPUT_WORDS[1].difference({"in"})

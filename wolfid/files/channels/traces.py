@@ -22,11 +22,11 @@ from wolfid.files.columns.table import Column, find, listing, select
 from wolfid.files.options import ResponseOptions, Selector, is_declined
 
 _ROLE_WORDS = {
-    "gain": DECIBELS | vocabulary("gain mag magnitude abs modulus betrag ratio"),
+    "gain": DECIBELS | vocabulary("gain mag magnitude abs modulus betrag ratio vm"),
     "amplitude": vocabulary("amplitude ampl amp level response impedance"),
-    "phase": DEGREES | RADIANS | vocabulary("phase angle ang arg phi ph pha theta"),
-    "real": vocabulary("re real zreal zre"),
-    "imag": vocabulary("im imag imaginary zimag zim"),
+    "phase": DEGREES | RADIANS | vocabulary("phase angle ang arg phi ph pha theta vp"),
+    "real": vocabulary("re real zreal zre vr"),
+    "imag": vocabulary("im imag imaginary zimag zim zimg"),
     "weights": vocabulary("weight weights weighting wt w"),
     "spectrum": vocabulary("cross spec spectrum psd csd fft coh coherence"),
 }
@@ -69,6 +69,22 @@ def frequency_columns(columns: list[Column], chosen: Selector | None, source: st
         f"{source} has no plain column of frequencies. Choose one with --frequency: "
         f"{listing(columns)}."
     )
+
+
+def with_pairs_joined(free: list[Column], axes: list[Column], is_simulated: bool) -> list[Column]:
+    """Join the real and imaginary parts that ngspice writes side by side, under one name."""
+    pairs = list(zip(free[::2], free[1::2], strict=False))
+    is_laid_out = is_simulated and len(pairs) == len(axes)
+    are_pairs = all(
+        one.number + 1 == other.number
+        and (one.name, one.unit) == (other.name, other.unit)
+        and (re.fullmatch(r"(?i)[vi]\(.+\)", one.name) or (is_laid_out and not one.name))
+        and not np.iscomplexobj(one.values)
+        for one, other in pairs
+    )
+    if len(free) % 2 or not are_pairs:
+        return free
+    return [replace(real, values=real.values + 1j * imag.values) for real, imag in pairs]
 
 
 def axis_of(trace: Trace, axes: list[Column]) -> Column:
@@ -200,7 +216,9 @@ class Candidates:
     def _magnitudes(self, given: ResponseOptions) -> list[Column]:
         spectra, phases = self.called("spectrum"), self.called("phase")
         found = [column for column in self.free if np.iscomplexobj(column.values)]
-        found = found or self.called("gain") or self.called("amplitude")
+        # A constant amplitude is the drive's.
+        amplitudes = [one for one in self.called("amplitude") if np.ptp(one.values) != 0]
+        found = found or self.called("gain") or amplitudes
         found = [column for column in found if column not in phases]
         found = [column for column in found if column not in spectra] or found
         if len(phases) == 1:

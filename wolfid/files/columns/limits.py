@@ -33,6 +33,17 @@ def check_shape(samples: int, channels: int) -> None:
         )
 
 
+def check_arrays(shapes: Sequence[Sequence[int]]) -> None:
+    """Check arrays before any is loaded, each alone and all together."""
+    for shape in shapes:
+        check_array(shape)
+    if (total := sum(map(math.prod, shapes))) > MAX_VALUES:
+        raise FileError(
+            f"It holds {total:,} samples in all, and the limit is {MAX_VALUES:,}. "
+            "Save a shorter stretch or fewer channels."
+        )
+
+
 def check_array(shape: Sequence[int]) -> None:
     """Check an array before it is loaded. Its longest side counts the samples."""
     samples = max(shape, default=1)

@@ -34,10 +34,18 @@ COUNTER_WORDS = vocabulary(
     "record unnamed"
 )
 RUN_WORDS = vocabulary("run trial experiment segment")
+# In a table with a row for each signal and time, one column names the signal and one has its value.
+TAG_WORDS = vocabulary(
+    "tag tagname name sensor channel signal variable point item metric field entity parameter "
+    "measurement key topic series id"
+)
+VALUE_WORDS = vocabulary("value val reading state wert messwert valeur valor")
 FREQUENCY_WORDS = vocabulary(
     "f freq freqs frequency frequencies frequenz fréquence frequence frecuencia hz omega w"
 )
 
+# A process historian's name for what a loop's controller puts out.
+CONTROLLER_TAG = re.compile(r"\d[._:/ -](OP|MV|CO)$")
 _WORD = re.compile(r"[A-Z]+(?![a-zà-ÿ])|[A-Z]?[^\W\dA-Z_]+|\d+")
 
 
@@ -51,6 +59,16 @@ def words(name: str) -> list[str]:
 def is_frequency(name: str, unit: str) -> bool:
     """Tell whether a column's heading says that it holds frequencies."""
     return bool(FREQUENCY_WORDS & set(words(name)[:1])) or unit.lower().endswith("hz")
+
+
+def is_called(name: str, known: frozenset[str]) -> bool:
+    """Tell whether a name ends in one of the words, as "SensorName" and "_value" do."""
+    return bool(known & set(words(name)[-1:]))
+
+
+def is_command(name: str) -> bool:
+    """Tell whether a name is plainly that of something set, as a valve's or FIC101.OP is."""
+    return bool(CONTROLLER_TAG.search(name)) or any(one & {*words(name)} for one in INPUT_WORDS)
 
 
 def looks_like_response(names: Sequence[str], units: Sequence[str]) -> bool:

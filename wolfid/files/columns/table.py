@@ -20,6 +20,8 @@ class Column:
     unit: str = ""
     # Set where the format gives each channel a rate of its own.
     fs: float | None = None
+    # Likewise for the time of its first sample, in seconds.
+    start: float | None = None
     # The values were dates or clock times, and are now seconds after `origin`.
     is_clock: bool = False
     origin: float = 0.0
@@ -27,6 +29,17 @@ class Column:
     @property
     def label(self) -> str:
         return self.name or f"column {self.number}"
+
+
+@dataclass(kw_only=True, eq=False)
+class Tags:
+    """A column that may say which signal each row belongs to. `codes` are places in `words`."""
+
+    number: int
+    name: str
+    codes: NDArray[Any]
+    words: tuple[str, ...]
+    units: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -41,6 +54,11 @@ class Table:
     # The rows at which a second and later records begin.
     breaks: list[int] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    # Notes that matter only where no column gives the time.
+    untimed_notes: list[str] = field(default_factory=list)
+    tags: Tags | None = None
+    # The times are a solver's own, and exact however uneven they are.
+    is_simulated: bool = False
     # Names a row, counted from 0, as the user would find it in the file.
     locate: Callable[[int], str] = lambda row: f"sample {row + 1:,}"
 

@@ -31,7 +31,8 @@ _HERTZ = {
 _PREFIXABLE = vocabulary("s V A W N Pa bar m g Hz Ω ohm Ohm F H T J l L Nm rad")
 _PLAIN = vocabulary(
     "volt volts amp amps ampere watt % percent ° °c °f degc degf deg degree degrees radian "
-    "radians c k db dbv dbm dbfs psi rpm ppm lb lbf in ft count counts lsb au a.u. vpp vrms "
+    "radians c k db dbv dbm dbfs psi rpm ppm lb lbs lbf kgf gf in ft "
+    "count counts lsb au a.u. vpp vrms "
     "v a pa sequence unit units - -- 1"
 )
 _BRACKETED = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|\{([^{}]*)\})")
@@ -68,8 +69,11 @@ def split_heading(heading: str) -> tuple[str, str]:
         return heading, ""
     if match := _BRACKETED.fullmatch(heading):
         name, unit = match[1], (match[2] or match[3] or match[4] or "").strip()
+        if unit.isdigit() and name and heading[len(name)] != " ":
+            # An index, as in gyro[0].
+            return heading, ""
         # V(out), V(in) and u(t) are whole names.
-        is_argument = len(name) < 3 and heading[len(name)] == "("
+        is_argument = (len(name) < 3 or name.lower() == "vdb") and heading[len(name)] == "("
         if not is_argument or (is_unit(unit) and unit not in ("k", "in", "1", "a", "c")):
             return name, unit
     if (match := re.fullmatch(r"(.+?)(?:\s*/\s*| in |, )(\S+)", heading)) and is_unit(match[2]):

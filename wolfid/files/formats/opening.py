@@ -1,6 +1,7 @@
 """Opening a file and handing it to the reader for its format, which the content decides."""
 
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -19,7 +20,7 @@ from wolfid.files.columns.table import Table
 from wolfid.files.columns.units import seconds_per
 from wolfid.files.formats.text.decoding import checked_encoding
 from wolfid.files.formats.text.dialect import checked_delimiter
-from wolfid.files.formats.text.tables import read_text
+from wolfid.files.formats.text.reading import read_text
 from wolfid.files.options import ReadOptions
 
 # The endings by which recordings are found in a folder.
@@ -27,20 +28,37 @@ SUFFIXES = (
     ".csv", ".tsv", ".txt", ".dat", ".asc", ".prn", ".lvm", ".gz", ".bz2", ".xz",
     ".wav", ".flac", ".aif", ".aiff", ".w64", ".mat", ".h5", ".hdf5", ".npy", ".npz",
     ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet", ".tdms",
+    ".uff", ".unv", ".raw",
 )  # fmt: skip
 
-_AUDIO = (b"RIFF", b"RIFX", b"RF64", b"riff.", b"fLaC", b"FORM\0")
-# A format's first bytes, its name, and its reader in `wolfid.files.formats.binary`.
+# A pattern for a format's first bytes, its name, and its reader in `wolfid.files.formats.binary`.
 _SIGNATURES = (
-    (_AUDIO, "audio", "audio.read_audio"),
-    ((b"MATLAB 7.3 MAT", b"\x89HDF\r\n"), "HDF5", "hdf5.read_hdf5"),
-    ((b"MATLAB 5.0 MAT",), "MAT", "matlab.read_mat"),
-    ((b"\x93NUMPY",), "NPY", "npy.read_npy"),
-    ((b"PAR1\x15",), "Parquet", "parquet.read_parquet"),
-    ((b"TDSm",), "TDMS", "tdms.read_tdms"),
-    ((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"), "a workbook", "workbook.read_workbook"),
+    (rb"RIFF|RIFX|RF64|riff\.|fLaC|FORM....AIF|caff\0|\.snd\0", "audio", "audio.read_audio"),
+    (rb"MATLAB 7\.3 MAT|.{124}\0\x02IM|\x89HDF\r\n", "HDF5", "hdf5.read_hdf5"),
+    # Other writers word the header freely, but all end it with the version and the byte order.
+    (rb"MATLAB 5\.0 MAT|.{124}(\0\x01IM|\x01\0MI)", "MAT", "matlab.read_mat"),
+    (rb"\x93NUMPY", "NPY", "npy.read_npy"),
+    (rb"PK\x03\x04.{26,120}\.npy", "NPZ", "npy.read_npz"),
+    (rb"PAR1\x15", "Parquet", "parquet.read_parquet"),
+    (rb"TDSm", "TDMS", "tdms.read_tdms"),
+    (rb"PK\x03\x04|\xd0\xcf\x11\xe0", "a workbook", "workbook.read_workbook"),
+    # A column of whole numbers could begin with -1 and 58, but would go on with more of them.
+    (rb"\s* {4}-1 *\r?\n {2,5}\d+(b[^\n]*| *\r?)\n(?! *-?\d+\r?\n)", "UFF", "uff.read_uff"),
+    # LTspice writes UTF-16.
+    (rb".{0,3}T\0?i\0?t\0?l\0?e.*\n\0?P\0?l\0?o\0?t\0?n", "SPICE raw", "spice.read_raw"),
 )  # fmt: skip
-_COMPRESSIONS = ((b"\x1f\x8b", "gzip"), (b"BZh9", "bz2"), (b"\xfd7zXZ", "lzma"))
+# Formats that are not read, and what to do instead.
+_FOREIGN = (
+    (rb"ID3[\x02-\x04]|OggS|....ftyp", "compressed audio or video. Convert it to WAV or FLAC"),
+    (rb"Octave-1-[LB]", "Octave's binary format. Save it with `save -v7` or `save -text`"),
+    (rb"ULog\x01", "a PX4 ULog. Convert it with pyulog's ulog2csv"),
+    (rb"WPILOG", "a WPILib data log. Export it as CSV"),
+    (rb"MDF {5}", "an ASAM MDF file. Export it as CSV, MAT or Parquet"),
+    (rb"SQLite format 3", "an SQLite database. Export the table as CSV"),
+    (rb"%PDF-|\x89PNG|\xff\xd8\xff", "a document or picture. Export the samples as CSV"),
+)
+_COMPRESSIONS = ((rb"\x1f\x8b", "gzip"), (rb"BZh[1-9]1AY", "bz2"), (rb"\xfd7zXZ", "lzma"))
+_BYTES_JUDGED = 2048
 
 
 def source_name(path: PathLike) -> str:
@@ -53,20 +71,38 @@ def read_table(path: PathLike, options: ReadOptions) -> Table:
         raise OptionError(f"The path must be text or a Path, not {type(path).__name__}.")
     options = checked(options)
     with naming_the_file(path), _opened(path) as stream:
-        start = stream.read(128)
-        stream.seek(0)
-        for signature, module in _COMPRESSIONS:
-            if start.startswith(signature):
-                with _damage_reported(module):
-                    return read_text(import_module(module).open(stream), options)
-        if found := _binary_format(start, Path(path).suffix.lower()):
-            module, function = found[1].split(".")
-            reader: Callable[[IO[bytes], ReadOptions], Table] = getattr(
-                import_module(f"wolfid.files.formats.binary.{module}"), function
-            )
-            with _damage_reported(found[0]):
-                return reader(stream, options)
-        return read_text(stream, options)
+        start, name = _start(stream), Path(path)
+        for pattern, module in _COMPRESSIONS:
+            if re.match(pattern, start):
+                with _damage_reported(module), import_module(module).open(stream) as packed:
+                    suffix = Path(name.stem).suffix.lower()
+                    if not _binary_format(_start(packed), suffix):
+                        return read_text(packed, options, suffix)
+                    with contextmanager(_copied)(packed) as copy:
+                        return _read(copy, suffix, options)
+        return _read(stream, name.suffix.lower(), options)
+
+
+def _read(stream: IO[bytes], suffix: str, options: ReadOptions) -> Table:
+    start = _start(stream)
+    if found := _binary_format(start, suffix) or _behind_a_prefix(stream, start):
+        module, function = found[1].split(".")
+        reader: Callable[[IO[bytes], ReadOptions], Table] = getattr(
+            import_module(f"wolfid.files.formats.binary.{module}"), function
+        )
+        with _damage_reported(found[0]):
+            return reader(stream, options)
+    for pattern, remedy in _FOREIGN:
+        if re.match(pattern, start, re.DOTALL):
+            raise FileError(f"It is {remedy}.")
+    return read_text(stream, options, suffix)
+
+
+def _start(stream: IO[bytes], offset: int = 0) -> bytes:
+    stream.seek(offset)
+    start = stream.read(_BYTES_JUDGED)
+    stream.seek(0)
+    return start
 
 
 def checked(options: ReadOptions) -> ReadOptions:
@@ -152,12 +188,19 @@ def _copied(pipe: IO[bytes]) -> Iterator[IO[bytes]]:
 
 
 def _binary_format(start: bytes, suffix: str) -> tuple[str, str] | None:
-    if start.startswith(b"PK\x03\x04") and b".npy" in start:
-        return "NPZ", "npy.read_npz"
-    for signatures, name, reader in _SIGNATURES:
-        if start.startswith(signatures):
+    for pattern, name, reader in _SIGNATURES:
+        if re.match(pattern, start, re.DOTALL):
             return name, reader
-    # Version 4 of the MAT format has no signature, and other writers word the header freely.
-    if (suffix == ".mat" and b"\0" in start[:4]) or start[124:] in (b"\0\x01IM", b"\x01\0MI"):
-        return "MAT", "matlab.read_mat"
+    # Version 4 of the MAT format has no signature.
+    return ("MAT", "matlab.read_mat") if suffix == ".mat" and b"\0" in start[:4] else None
+
+
+def _behind_a_prefix(stream: IO[bytes], start: bytes) -> tuple[str, str] | None:
+    """Recognise audio after an ID3 tag, and HDF5 after a user block of 512 bytes, 1,024..."""
+    if start.startswith(b"ID3"):
+        size = sum(byte << shift for byte, shift in zip(start[6:10], (21, 14, 7, 0), strict=False))
+        return _binary_format(_start(stream, 10 + size), "")
+    for power in range(9, 25):
+        if (block := _start(stream, 1 << power)).startswith(b"\x89HDF\r\n"):
+            return _binary_format(block, "")
     return None

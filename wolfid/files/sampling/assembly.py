@@ -17,6 +17,7 @@ from wolfid.files.options import ReadOptions, is_declined
 from wolfid.files.sampling import axes
 from wolfid.files.sampling.grid import roundest
 from wolfid.files.sampling.recording import Channel, Recording
+from wolfid.files.sampling.reshaping import one_row_per_time
 from wolfid.files.sampling.timing import Timeline, find_timeline
 from wolfid.wording import counted
 
@@ -26,6 +27,7 @@ _UNIX_TIME = (6e8, 4.2e9)
 
 
 def assemble(table: Table, source: str, options: ReadOptions) -> Recording:
+    table = one_row_per_time(table, options)
     notes = list(table.notes)
     columns = [column for column in table.columns if not np.iscomplexobj(column.values)]
     if complexes := [column.label for column in table.columns if column not in columns]:
@@ -53,6 +55,8 @@ def assemble(table: Table, source: str, options: ReadOptions) -> Recording:
     signal = next((channel for channel in main if not channel.is_time), main[0])
     if table.fs_source and signal.fs == table.fs and signal.start is None and not options.fs:
         notes.append(f"The rate, {signal.fs:,.10g} Hz, is read from {table.fs_source!r}.")
+    if not any(channel.is_time and channel.start is not None for channel in main):
+        notes += table.untimed_notes
     if signal.breaks:
         notes.append(
             f"It holds {len(signal.breaks) + 1:,} records, which are taken as separate runs."
@@ -92,6 +96,8 @@ class _Group:
     def channels(self, chosen_clock: Column | None) -> list[Channel]:
         self._read_settings()
         clocks = [chosen_clock] if chosen_clock and chosen_clock in self.columns else self._clocks()
+        if clocks == [chosen_clock]:
+            self.axes += [column for column in self.columns if column.is_clock]
         counters = [
             column
             for column in self.columns
@@ -136,6 +142,12 @@ class _Group:
             self.axes += [one for one in free if one.name and axes.is_time(one, is_first=False)]
             return []
         clocks = [column for column in free if axes.is_time(column, is_first=False)]
+        if len(clocks) > 1 and (onward := [one for one in clocks if axes.fitness(one)[0]]):
+            # A timer that starts again with each step of a test is neither the clock nor a signal.
+            self.axes += clocks
+            return onward
+        for stopped in () if clocks else filter(axes.is_stopped_clock, free):
+            self.notes.append(f"{stopped.label} does not advance, so it gives no rate. Pass --fs.")
         if not clocks and len(free) > 1 and not free[0].fs:
             is_counted = len(free) > 2 and axes.is_counter(free[0], is_first=True)
             first = free[1 if is_counted else 0]
@@ -170,6 +182,8 @@ class _Group:
             rate = self.options.fs or stated
             timeline = find_timeline(
                 clock.values,
+                signals=[one.values for one in members if is_time and one not in self.axes],
+                is_simulated=self.table.is_simulated and is_time,
                 label=clock.label,
                 breaks=self.breaks,
                 stated_step=1 / (rate * scale) if rate and scale else None,
@@ -202,16 +216,21 @@ class _Group:
                     values=values,
                     fs=self.options.fs or own_fs,
                     breaks=breaks,
-                    start=start,
+                    start=None
+                    if is_declined(self.options.time)
+                    else start
+                    if clock
+                    else column.start,
                     is_time=is_axis,
                 )
             )
         return channels
 
     def _seconds_per_unit(self, clock: Column) -> float | None:
-        return (
-            1.0 if clock.is_clock else seconds_per(self.options.time_unit or axes.time_unit(clock))
-        )
+        if clock.is_clock:
+            return 1.0
+        unit = self.options.time_unit or axes.time_unit(clock)
+        return seconds_per(unit or "s" * self.table.is_simulated)
 
     def _rate(
         self, clock: Column, timeline: Timeline, scale: float | None, stated: float | None
@@ -237,13 +256,19 @@ class _Group:
         for unit, scale in (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9), ("min", 60.0)):
             if fs and math.isclose(fs * timeline.step * scale, 1, rel_tol=0.03):
                 return scale
-            if not fs and scale < 60 and _UNIX_TIME[0] < timeline.times[0] * scale < _UNIX_TIME[1]:
+            is_unix = _UNIX_TIME[0] < timeline.times[0] * scale < _UNIX_TIME[1]
+            if not fs and scale < 60 and is_unix and axes.is_calendar_step(timeline.step * scale):
                 self.notes.append(
                     f"The time is taken as Unix time in {unit}. Change that with --time-unit."
                 )
                 return scale
         if self.options.fs or (fs and timeline.step == 1):
             return None
+        if not clock.unit and (ticks := axes.counts_from_boot(clock, timeline.step)):
+            self.notes.append(
+                f"The time is taken as {ticks} since start-up. Change that with --time-unit."
+            )
+            return seconds_per(ticks)
         if not clock.unit and axes.counts_days(clock, timeline.step, timeline.tolerance):
             self.notes.append(
                 "The time is taken as a spreadsheet's day numbers. Change that with --time-unit."

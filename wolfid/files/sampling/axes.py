@@ -13,6 +13,7 @@ from wolfid.files.columns.names import (
     is_frequency,
     words,
 )
+from wolfid.files.columns.stamps import DAY
 from wolfid.files.columns.table import Column
 from wolfid.files.columns.units import seconds_per
 from wolfid.files.sampling.grid import roundest
@@ -42,7 +43,13 @@ def is_time(column: Column, *, is_first: bool) -> bool:
     is_possible = column.name.lower() in ("t", "ts", "x", "x-axis", "x_value", "xdata")
     if column.unit or not (is_possible or (is_first and _may_be_axis(column))):
         return False
-    return rises and not _counts(steps, column) and _is_even(steps, column)
+    if not rises or _counts(steps, column):
+        return False
+    return _is_even(steps, column) or (column.name in ("", "x", "X") and _is_solver_time(steps))
+
+
+def is_stopped_clock(column: Column) -> bool:
+    return words(column.name) in (["time"], ["timestamp"]) and not _steps(column).any()
 
 
 def fitness(clock: Column) -> tuple[bool, int, bool]:
@@ -62,8 +69,23 @@ def counts_days(column: Column, step: float, tolerance: float) -> bool:
     """Tell whether times without a unit are dates that a spreadsheet left as numbers."""
     if not 25_000 < np.fmin.reduce(column.values) < 80_000:
         return False
-    as_is, in_seconds = (roundest(step * scale, tolerance)[1] for scale in (1, 86400))
+    as_is, in_seconds = (roundest(step * scale, tolerance)[1] for scale in (1, DAY))
     return "date" in words(column.name) or (step < 0.1 and in_seconds < as_is)
+
+
+def counts_from_boot(column: Column, step: float) -> str | None:
+    """Return the unit in which a controller counts its running time, if the stamps look like it."""
+    first = float(np.fmin.reduce(column.values[:99]))
+    if first < 1e6 or is_calendar_step(step) or (column.values[:99] % 1 > 0).any():
+        return None
+    return "ns" if step >= 2e5 and first >= 1e10 else "µs"
+
+
+def is_calendar_step(seconds: float) -> bool:
+    """Tell whether a logger would be set to this step: a short one, or one that suits the day."""
+    ratio = max(seconds / DAY, DAY / seconds)
+    is_round = abs(ratio - round(ratio)) < 1e-3 * ratio / 24 and round(seconds) % 30 == 0
+    return seconds < 100 or is_round or 28 * DAY <= seconds <= 31 * DAY
 
 
 def run_starts(column: Column) -> list[int] | None:
@@ -90,6 +112,16 @@ def _counts(steps: Array, column: Column, *, any_start: bool = False) -> bool:
     starts_well = first in (0, 1) or (any_start and float(first).is_integer())
     is_whole = bool((steps == np.rint(steps)).all())
     return len(steps) > 1 and starts_well and is_whole and np.mean(steps == 1) > 0.9
+
+
+def _is_solver_time(steps: Array) -> bool:
+    """Tell uneven times from a response that settles, and from logarithmic frequencies."""
+    if len(steps) < 15 or (steps < 0).any() or np.mean(steps == 0) > 0.1:
+        return False
+    rising = steps[steps > 0]
+    growth = np.diff(np.log(rising))
+    settles = np.mean(growth[len(growth) // 2 :] < 0) > 0.9
+    return bool(not settles and np.mean(growth > 1e-3) < 0.9)
 
 
 def _is_even(steps: Array, column: Column) -> bool:

@@ -9,6 +9,11 @@ from wolfid.arrays import Array, Mask
 
 Indices = NDArray[np.int64]
 
+# Stamps within this share of a step from their places are as good as even.
+SLIGHT_STRAY = 0.1
+# So many short steps in a row are a faster rate, and no chance.
+_STRETCH = 25
+
 
 @dataclass(frozen=True, kw_only=True)
 class Grid:
@@ -23,29 +28,61 @@ class Grid:
     # The sample that each row belongs to. Of rows that share one, the last counts.
     slots: Indices | None = None
     is_resampled: bool = False
+    # The furthest that a stamp lies from its sample, in steps, unless rounding explains it.
+    stray: float = 0.0
 
 
 def find_grid(times: Array, steps: Array, stated_step: float | None) -> Grid:
     """Find the grid of finite times that never fall, and whose last is after their first."""
     mean = float(times[-1] - times[0]) / len(steps)
     if max(float(steps.max()) - mean, mean - float(steps.min())) < 0.05 * mean:
-        return _thinned_line(times, None)
+        return _uneven(steps) if _changes_rate(times, None) else _thinned_line(times, None)
     is_stated = stated_step is not None and abs(stated_step / mean - 1) * len(steps) < 0.5
     if not is_stated and (slots := _clean_gaps(steps)) is not None:
         return _thinned_line(times, slots)
     grid, offsets = _line(times, None)
     # A dropped sample would put some stamp about half a step or more from its place.
     if max(offsets.max(), -offsets.min()) / grid.step < 0.45 - 2 / len(times):
+        is_rounded = grid.stray > SLIGHT_STRAY and _rounded(times, steps, mean, True)
+        return replace(grid, stray=0) if is_rounded else grid
+    if rounded := _rounded(times, steps, mean, is_stated):
+        return replace(rounded, stray=0)
+    if _comes_in_bursts(steps, grid, offsets):
         return grid
     del offsets
-    if rounded := _rounded(times, steps, mean, is_stated):
-        return rounded
     median, short = np.quantile(steps[steps > 0], [0.5, 0.15], method="lower")
     # Where over half the samples were dropped, the grid is finer than the median step.
     for usual in (median, short):
         if usual > mean / 4 and (slotted := _slotted(times, steps, usual)):
             return slotted
-    return Grid(step=max(float(median), mean / 4), tolerance=0.02, is_resampled=True)
+    return _uneven(steps)
+
+
+def _uneven(steps: Array) -> Grid:
+    median = float(np.quantile(steps[steps > 0], 0.5, method="lower"))
+    step = max(median, float(steps.mean()) / 4)
+    # A logger may speed up where much happens, and that stretch must not be thinned out.
+    sums = np.cumsum(steps)[::_STRETCH]
+    fastest = float(np.diff(sums).min(initial=np.inf)) / _STRETCH
+    if fastest < 0.4 * step:
+        step = max(fastest, float(steps.mean()) / 20)
+    return Grid(step=step, tolerance=0.02, is_resampled=True)
+
+
+def _changes_rate(times: Array, slots: Indices | None) -> bool:
+    """Tell whether the rate in some eighth of the record is over 1 % off, and by whole samples."""
+    rows = np.unique(np.linspace(0, len(times) - 1, 9).astype(np.int64))
+    places = rows if slots is None else slots[rows]
+    counts = np.diff(places)
+    spans = np.diff(times[rows]) * (counts.sum() / (times[-1] - times[0]))
+    return bool((np.abs(spans - counts) > np.maximum(0.01 * counts, 1.5)).any())
+
+
+def _comes_in_bursts(steps: Array, line: Grid, offsets: Array) -> bool:
+    """Tell whether even samples were stamped on arrival, several at a time, as from a port."""
+    is_burst = steps < 0.05 * line.step
+    burst = 1 / max(1 - float(is_burst.mean()), 1e-3)
+    return bool(burst > 1.3 and np.abs(offsets).max() < 3 * burst * line.step < np.sum(steps) / 5)
 
 
 def roundest(step: float, tolerance: float) -> tuple[float, int]:
@@ -91,7 +128,8 @@ def _slotted(times: Array, steps: Array, usual: float) -> Grid | None:
     grid, offsets = _line(times, None if (np.diff(slots) == 1).all() else slots)
     keeps_to_grid = np.mean(np.abs(offsets) > 0.5 * grid.step) <= 0.01
     # A logger that sleeps between samples drifts off any grid, though each step is near right.
-    return grid if keeps_to_grid or np.std(np.diff(offsets)) < 0.05 * grid.step else None
+    drifts = np.std(np.diff(offsets)) < 0.05 * grid.step and not _changes_rate(times, grid.slots)
+    return grid if keeps_to_grid or drifts else None
 
 
 def _line(times: Array, slots: Indices | None, weights: Array | None = None) -> tuple[Grid, Array]:
@@ -108,7 +146,8 @@ def _line(times: Array, slots: Indices | None, weights: Array | None = None) -> 
     stray = 3 * float(np.sqrt(np.average(offsets**2, weights=weights)))
     stray = max(stray, float(np.spacing(max(abs(times[0]), abs(times[-1])))))
     tolerance = min(max(stray / float(times[-1] - times[0]), 1e-12), 0.05)
-    return Grid(step=step, tolerance=tolerance, slots=slots), offsets
+    furthest = float(max(offsets.max(), -offsets.min()) / step) if step > 0 else 0.0
+    return Grid(step=step, tolerance=tolerance, slots=slots, stray=furthest), offsets
 
 
 def _rounded(times: Array, steps: Array, mean: float, is_stated: bool) -> Grid | None:
@@ -138,7 +177,8 @@ def _quanta(times: Array) -> Array:
     for decade in np.unique(decades[times != 0]):
         members: Mask = decades == decade
         sample = times[members][:: max(1, int(members.sum()) // 997) | 1]
-        for quantum in sorted([60.0, *10.0 ** np.arange(decade - 11, decade + 1)], reverse=True):
+        minute = [60.0] if decade >= 1 else []
+        for quantum in sorted([*minute, *10.0 ** np.arange(decade - 11, decade + 1)], reverse=True):
             if np.abs(sample / quantum - np.round(sample / quantum)).max() < 1e-3:
                 quanta[members] = quantum
                 break

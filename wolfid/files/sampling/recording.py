@@ -14,8 +14,8 @@ class Channel:
     """One signal. `values` is read-only, with NaN for each missing sample.
 
     `number` is its column in the file, from 1. `breaks` are the samples at which a second and
-    later records begin. `start` is the time of the first sample in seconds, where the file has a
-    time column. A column that counts time or samples has `is_time`.
+    later records begin. `start` is the time of the first sample in seconds, where the file gives
+    it. A column that counts time or samples has `is_time`.
     """
 
     number: int

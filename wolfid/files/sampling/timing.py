@@ -1,6 +1,6 @@
 """Using a time column: the rate, the records, and the samples that were dropped."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -9,7 +9,8 @@ import numpy as np
 from wolfid.arrays import Array
 from wolfid.errors import FileError
 from wolfid.files.columns.limits import check_shape
-from wolfid.files.sampling.grid import Grid, Indices, find_grid, roundest
+from wolfid.files.sampling import resampling
+from wolfid.files.sampling.grid import SLIGHT_STRAY, Grid, Indices, find_grid, roundest
 from wolfid.wording import counted
 
 # After a pause of so many samples nothing is known of the input, so a new record begins.
@@ -27,6 +28,7 @@ class Timeline:
     records: tuple[tuple[slice, Grid], ...]
     step: float
     tolerance: float
+    is_simulated: bool
 
     @property
     def breaks(self) -> tuple[int, ...]:
@@ -42,7 +44,9 @@ class Timeline:
         for span, grid in self.records:
             times, part, length = self.times[span], values[span], self._length(span, grid)
             if grid.is_resampled:
-                part = _resampled(times, part, times[0] + self.step * np.arange(length), is_time)
+                even = times[0] + self.step * np.arange(length)
+                between = resampling.smoothly if self.is_simulated else resampling.linearly
+                part = np.interp(even, times, part) if is_time else between(times, part, even)
             elif grid.slots is not None:
                 part, known = np.full(length, np.nan), part
                 part[grid.slots] = known
@@ -66,13 +70,18 @@ class Timeline:
 def find_timeline(
     times: Array,
     *,
+    signals: Sequence[Array],
+    is_simulated: bool,
     label: str,
     breaks: list[int],
     stated_step: float | None,
     locate: Callable[[int], str],
     notes: list[str],
 ) -> Timeline:
-    """Interpret a time column. `breaks` are rows at which the file says a record may begin."""
+    """Interpret a time column. `breaks` are rows at which the file says a record may begin.
+
+    The `signals` beside it help to tell a solver's variable steps from a logger's jitter.
+    """
     rows = None
     if not -1e30 < times.min() <= times.max() < 1e30:
         is_timed = np.abs(times) < 1e30
@@ -83,11 +92,24 @@ def find_timeline(
         )
         times, breaks = times[rows], np.searchsorted(rows, breaks).tolist()
 
+    if stale := _stale_rows(times, breaks):
+        rows = np.arange(len(times)) if rows is None else rows
+        notes.append(
+            f"Left out {counted(stale, 'row')} before {locate(int(rows[stale]))}, where the time "
+            "starts afresh."
+        )
+        rows, times, breaks = rows[stale:], times[stale:], [at - stale for at in breaks]
+
+    def within(span: slice) -> list[Array]:
+        return [values[span if rows is None else rows[span]] for values in signals]
+
     def where(at: int) -> str:
         return locate(at if rows is None else int(rows[at]))
 
     steps = np.diff(times)
-    spans = _records(times, steps, breaks, label, where, notes)
+    spans = _records(times, steps, breaks, label, where)
+    if not is_simulated:
+        spans = _split_at_pauses(spans, steps, where, notes)
     moving = [span for span in spans if times[span][-1] - times[span][0] > 1e-30]
     if not moving:
         raise FileError(_stands_still(label))
@@ -97,6 +119,19 @@ def find_timeline(
 
     longest = max(moving, key=lambda span: span.stop - span.start)
     main = grid_of(longest)
+    if _is_solved(times[longest], main, within(longest), is_simulated):
+        fine = [resampling.fine_step(times[span], within(span)) for span in moving]
+        step = min(step for step, _ in fine)
+        notes.append(_describe_solved(label, steps, step, all(is_kept for _, is_kept in fine)))
+        grid = Grid(step=step, tolerance=1e-12, is_resampled=True)
+        return Timeline(
+            times=times,
+            rows=rows,
+            records=tuple((span, grid) for span in spans),
+            step=step,
+            tolerance=grid.tolerance,
+            is_simulated=True,
+        )
     records, starts = [], {span.start for span in moving}
     for span in spans:
         is_judged = (
@@ -122,6 +157,36 @@ def find_timeline(
         records=tuple(records),
         step=step,
         tolerance=1e-12 if main.is_resampled else main.tolerance,
+        is_simulated=False,
+    )
+
+
+def _stale_rows(times: Array, breaks: list[int]) -> int:
+    """Count the few rows of an earlier run that a logger's buffer put before the first."""
+    falls = np.flatnonzero(np.diff(times[: 3 * _SHORTEST_RECORD]) < 0) + 1
+    if len(falls) != 1 or falls[0] in breaks:
+        return 0
+    (at,) = falls
+    is_stale = at < _SHORTEST_RECORD < len(times) - at and times[at + 1] < times[at - 1]
+    return int(at) if is_stale and times[at] <= times[0] else 0
+
+
+def _is_solved(times: Array, grid: Grid, signals: list[Array], is_simulated: bool) -> bool:
+    """Tell whether the steps vary because a solver chose them."""
+    if is_simulated:
+        # A solver drops nothing, and its stamps do not jitter.
+        return grid.is_resampled or grid.slots is not None or grid.stray > 0.01
+    is_uneven = grid.is_resampled or grid.stray > SLIGHT_STRAY
+    return resampling.doubles_its_steps(grid) or (
+        is_uneven and resampling.is_smooth(times, signals)
+    )
+
+
+def _describe_solved(label: str, steps: Array, step: float, is_kept: bool) -> str:
+    return (
+        f"The steps of {label} are uneven, from {steps[steps > 0].min():.3g} to {steps.max():.3g}, "
+        f"so the channels were resampled every {step:.6g}"
+        + (", which keeps their fast parts." if is_kept else ". Faster edges are smoothed.")
     )
 
 
@@ -135,18 +200,15 @@ def _records(
     breaks: list[int],
     label: str,
     where: Callable[[int], str],
-    notes: list[str],
 ) -> list[slice]:
     if len(times) < 2:
         raise FileError(_stands_still(label))
-    sample = steps[:: max(1, len(steps) // 5000) | 1]
-    rising = sample[sample > 0] if (sample > 0).any() else steps[steps > 0]
-    usual = float(np.median(rising)) if rising.size else 0.0
+    usual = _usual_step(steps)[0]
     falls = np.flatnonzero(steps < 0) + 1
     for before, at, after in zip([0, *falls], falls, [*falls[1:], len(times)], strict=False):
         # A new record starts again from the first time, and goes on from there.
         restarts = (
-            abs(times[at] - times[0]) <= 1.5 * usual
+            times[at] - times[0] <= 1.5 * usual
             and min(at - before, after - at) >= _SHORTEST_RECORD
             and steps[at] < 2.5 * usual < -steps[at - 1]
         )
@@ -156,18 +218,40 @@ def _records(
                 f"to {times[at]:.12g}. Put the rows in order, or ignore the column with "
                 "--time none and give the rate with --fs."
             )
-    # A solver's variable steps are long by choice, so only a steady logger can pause.
-    is_steady = rising.size and np.mean(np.abs(rising - usual) < 0.5 * usual) > 0.8
-    pauses = np.flatnonzero(steps > _LONGEST_GAP * usual) + 1 if is_steady else falls[:0]
-    if pauses.size:
-        notes.append(
-            f"The recording pauses {counted(len(pauses), 'time')}, first for about "
-            f"{steps[pauses[0] - 1] / usual - 1:,.0f} samples before {where(int(pauses[0]))}. "
-            "A new record begins after each pause."
-        )
     stated = [at for at in breaks if 0 < at < len(times) and steps[at - 1] > 1.5 * usual]
-    edges = sorted({0, *falls.tolist(), *pauses.tolist(), *stated, len(times)})
-    return [slice(*ends) for ends in pairwise(edges)]
+    return _spans({0, *falls.tolist(), *stated, len(times)})
+
+
+def _split_at_pauses(
+    spans: list[slice], steps: Array, where: Callable[[int], str], notes: list[str]
+) -> list[slice]:
+    usual, is_steady = _usual_step(steps)
+    is_long = steps > _LONGEST_GAP * usual
+    pauses = np.flatnonzero(is_long) + 1
+    # A solver works up to its long steps, or takes them in a row. Only a steady logger pauses.
+    is_abrupt = pauses.size and np.median(steps.take(pauses - 2, mode="clip")) < 5 * usual
+    if not (is_steady and (is_abrupt or pauses.tolist() == [1])):
+        return spans
+    notes.append(
+        f"The recording pauses {counted(len(pauses), 'time')}, first for about "
+        f"{steps[pauses[0] - 1] / usual - 1:,.0f} samples before {where(int(pauses[0]))}. "
+        "A new record begins after each pause."
+    )
+    return _spans({0, *pauses.tolist(), *(span.stop for span in spans)})
+
+
+def _usual_step(steps: Array) -> tuple[float, bool]:
+    """Return the median of the steps that rise, and whether most are near it."""
+    sample = steps[:: max(1, len(steps) // 5000) | 1]
+    rising = sample[sample > 0] if (sample > 0).any() else steps[steps > 0]
+    if not rising.size:
+        return 0.0, False
+    usual = float(np.median(rising))
+    return usual, bool(np.mean(np.abs(rising - usual) < 0.5 * usual) > 0.8)
+
+
+def _spans(edges: set[int]) -> list[slice]:
+    return [slice(*ends) for ends in pairwise(sorted(edges))]
 
 
 def _describe(
@@ -195,16 +279,10 @@ def _describe(
             f"Left out {counted(spare, 'row')} whose time the next row repeats, first before "
             f"{where(first)}."
         )
+    stray = max((grid.stray for _, grid in records if not grid.is_resampled), default=0)
+    if stray > SLIGHT_STRAY:
+        notes.append(
+            f"The stamps in {label} stray from even steps by up to {stray:.2g} of a step. That is "
+            "taken as jitter of the clock, and the samples as evenly spaced."
+        )
     return notes
-
-
-def _resampled(times: Array, values: Array, even: Array, is_time: bool) -> Array:
-    resampled: Array = np.interp(even, times, values)
-    if not is_time:
-        # Nothing is invented within an interval far longer than the others.
-        steps = np.diff(times)
-        within = np.clip(np.searchsorted(times, even, side="right") - 1, 0, len(steps) - 1)
-        if steps.size:
-            is_void = steps[within] > 4 * np.quantile(steps, 0.95)
-            resampled[is_void & (even > times[within])] = np.nan
-    return resampled

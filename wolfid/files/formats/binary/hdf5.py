@@ -4,13 +4,12 @@ from collections.abc import Iterator
 from typing import IO, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wolfid.errors import FileError
 from wolfid.extras import require
-from wolfid.files.columns.limits import check_array, check_bytes
+from wolfid.files.columns.limits import check_arrays, check_bytes
 from wolfid.files.columns.table import Table
-from wolfid.files.formats.binary.variables import MATLAB_OBJECTS, table_of
+from wolfid.files.formats.binary.matlab_objects import table_with_objects
+from wolfid.files.formats.variables import is_signal_shaped, table_of
 from wolfid.files.options import ReadOptions
 
 _DEEPEST = 12
@@ -21,9 +20,10 @@ def read_hdf5(stream: IO[bytes], options: ReadOptions) -> Table:
     is_mat = stream.read(6) == b"MATLAB"
     seen: set[Any] = set()
     objects: list[str] = []
-    sizes: list[int] = []
+    unread: list[str] = []
 
-    def members(name: str, node: Any, depth: int) -> Iterator[tuple[str, NDArray[Any]]]:
+    def members(name: str, node: Any, depth: int) -> Iterator[tuple[str, Any]]:
+        """Yield the attributes as arrays, and the datasets unloaded."""
         if node.id in seen or depth > _DEEPEST:
             return
         seen.add(node.id)
@@ -31,6 +31,9 @@ def read_hdf5(stream: IO[bytes], options: ReadOptions) -> Table:
             objects.append(name)
             return
         if is_mat and (node.attrs.get("MATLAB_class") == b"char" or "MATLAB_empty" in node.attrs):
+            return
+        if "MATLAB_sparse" in node.attrs:
+            unread.append(name)
             return
         for key, value in () if is_mat else node.attrs.items():
             if np.size(value) == 1:
@@ -41,23 +44,27 @@ def read_hdf5(stream: IO[bytes], options: ReadOptions) -> Table:
                 if key[0] != "#" and isinstance(node.get(key, getlink=True), h5py.HardLink):
                     yield from members(f"{name}.{key}".lstrip("."), node[key], depth + 1)
         elif isinstance(node, h5py.Dataset) and node.shape is not None:
-            if node.external or node.is_virtual:
+            if node.external or node.is_virtual or not is_signal_shaped(node.shape):
+                unread.append(name)
                 return
-            check_array(node.shape)
-            sizes.append(node.nbytes)
-            check_bytes(sum(sizes))
             if h5py.check_ref_dtype(node.dtype) is None:
-                # MATLAB stores its arrays transposed.
-                yield name, np.asarray(node[()]).T if is_mat else np.asarray(node[()])
+                yield name, node
                 return
+            check_arrays([node.shape])
             for at, reference in enumerate(np.ravel(node[()]), 1):
                 path = name if node.size == 1 else f"{name}_{at}"
                 yield from members(path, node.file[reference], depth + 1)
 
     with h5py.File(stream, "r") as file:
-        variables = list(members("", file, 0))
-    if objects and all(array.size < 2 for _, array in variables):
-        raise FileError(MATLAB_OBJECTS)
-    table = table_of("MAT 7.3" if is_mat else "HDF5", variables)
-    table.notes += [MATLAB_OBJECTS] if objects else []
-    return table
+        found = list(members("", file, 0))
+        # Each field of a compound dataset becomes an array of its own.
+        check_arrays([node.shape for _, node in found for _ in node.dtype.names or [None]])
+        check_bytes(sum(node.nbytes for _, node in found))
+        # MATLAB stores its arrays transposed.
+        variables = [
+            (name, np.asarray(node[()]).T if is_mat else np.asarray(node[()]))
+            for name, node in found
+        ]
+    if objects:
+        return table_with_objects("MAT 7.3", stream, variables, unread)
+    return table_of("MAT 7.3" if is_mat else "HDF5", variables, unread=unread)

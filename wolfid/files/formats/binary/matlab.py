@@ -6,12 +6,13 @@ from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 from scipy.io import matlab
 
-from wolfid.errors import FileError
-from wolfid.files.columns.limits import check_array
+from wolfid.files.columns.limits import check_arrays
 from wolfid.files.columns.table import Table
-from wolfid.files.formats.binary.variables import MATLAB_OBJECTS, table_of
+from wolfid.files.formats.binary.matlab_objects import table_with_objects
+from wolfid.files.formats.variables import is_signal_shaped, table_of
 from wolfid.files.options import ReadOptions
 
 
@@ -19,38 +20,43 @@ def read_mat(stream: IO[bytes], options: ReadOptions) -> Table:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            shapes = [shape for _, shape, _ in matlab.whosmat(stream)]
+            listed = matlab.whosmat(stream)
         except TypeError:
             # SciPy cannot list a file that holds objects, though it can load the rest.
-            shapes = []
-        for shape in shapes:
-            check_array(shape)
+            listed = []
+        unread = [
+            name for name, shape, kind in listed if kind == "sparse" or not is_signal_shaped(shape)
+        ]
+        check_arrays([shape for name, shape, _ in listed if name not in unread])
+        wanted = [name for name, _, _ in listed if name not in unread] if unread else None
         stream.seek(0)
-        content = matlab.loadmat(stream)
-    has_objects = any(isinstance(value, matlab.MatlabOpaque) for value in content.values())
+        content = matlab.loadmat(stream, variable_names=wanted)
+    objects: list[str] = []
     variables = [
         member
         for name, value in content.items()
         if not name.startswith("__")
-        for member in _members(name, value)
+        for member in _members(name, value, objects, unread)
     ]
-    if has_objects and all(array.size < 2 for _, array in variables):
-        raise FileError(MATLAB_OBJECTS)
-    table = table_of("MAT", variables)
-    table.notes += [MATLAB_OBJECTS] if has_objects else []
-    return table
+    if objects:
+        return table_with_objects("MAT", stream, variables, unread)
+    return table_of("MAT", variables, unread=unread)
 
 
-def _members(name: str, value: Any) -> Iterator[tuple[str, NDArray[Any]]]:
-    """Yield the numeric arrays in a variable, looking inside structs and cells."""
-    if not isinstance(value, np.ndarray) or isinstance(value, matlab.MatlabOpaque):
-        return
-    if value.dtype.names is None and value.dtype != object:
+def _members(
+    name: str, value: Any, objects: list[str], unread: list[str]
+) -> Iterator[tuple[str, NDArray[Any]]]:
+    """Yield the arrays in a variable, looking inside structs and cells."""
+    if isinstance(value, matlab.MatlabOpaque):
+        objects.append(name)
+    elif sparse.issparse(value):
+        unread.append(name)
+    elif isinstance(value, np.ndarray) and value.dtype.names is None and value.dtype != object:
         yield name, value
-        return
-    for at, element in enumerate(value.ravel(), 1):
-        path = name if value.size == 1 else f"{name}_{at}"
-        if value.dtype.names is None:
-            yield from _members(path, element)
-        for field in value.dtype.names or ():
-            yield from _members(f"{path}.{field}", element[field])
+    elif isinstance(value, np.ndarray):
+        for at, element in enumerate(value.ravel(), 1):
+            path = name if value.size == 1 else f"{name}_{at}"
+            if value.dtype.names is None:
+                yield from _members(path, element, objects, unread)
+            for field in value.dtype.names or ():
+                yield from _members(f"{path}.{field}", element[field], objects, unread)

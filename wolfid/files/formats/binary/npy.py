@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from wolfid.errors import FileError
 from wolfid.files.columns.limits import check_array, check_bytes
 from wolfid.files.columns.table import Table
-from wolfid.files.formats.binary.variables import table_of
+from wolfid.files.formats.variables import is_signal_shaped, table_of
 from wolfid.files.options import ReadOptions
 
 _PICKLED = "pickled Python objects, which can run code and are never loaded"
@@ -54,7 +54,8 @@ def _plain_array(file: IO[bytes]) -> NDArray[Any] | None:
     shape, _, dtype = read_header(file)
     if dtype.hasobject:
         return None
-    check_array(shape)
+    if is_signal_shaped(shape):
+        check_array(shape)
     check_bytes(math.prod(shape) * dtype.itemsize)
     file.seek(0)
     return npy.read_array(file, allow_pickle=False)

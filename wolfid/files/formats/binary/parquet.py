@@ -10,10 +10,11 @@ from pyarrow import parquet
 from wolfid.errors import FileError
 from wolfid.files.columns.arrow import days_and_seconds, floats
 from wolfid.files.columns.limits import check_shape
+from wolfid.files.columns.names import TAG_WORDS, TIME_WORDS, is_called, words
 from wolfid.files.columns.rates import rate_in_text
 from wolfid.files.columns.stamps import elapsed
-from wolfid.files.columns.table import Column, Table
-from wolfid.files.columns.units import split_heading
+from wolfid.files.columns.table import Column, Table, Tags, listing
+from wolfid.files.columns.units import seconds_per, split_heading
 from wolfid.files.options import ReadOptions
 
 
@@ -29,7 +30,10 @@ def read_parquet(stream: IO[bytes], options: ReadOptions) -> Table:
         is_clock = pa.types.is_temporal(kind)
         is_number = pa.types.is_integer(kind) or pa.types.is_floating(kind)
         if not (is_clock or is_number or pa.types.is_boolean(kind) or pa.types.is_decimal(kind)):
-            ignored.append(f"{number} {field.name!r}")
+            if table.tags is None and is_called(field.name, TAG_WORDS):
+                table.tags = _tags(number, field.name, file.read([field.name]).column(0))
+            else:
+                ignored.append(f"{number} {field.name!r}")
             continue
         # Columns may share a name.
         twin = schema.get_all_field_indices(field.name).index(number - 1)
@@ -45,12 +49,34 @@ def read_parquet(stream: IO[bytes], options: ReadOptions) -> Table:
                     number=number, values=values, name=name, unit="s", is_clock=True, origin=origin
                 )
             )
-    table.columns = [column for column in table.columns if not np.isnan(column.values).all()]
+    if empty := [column for column in table.columns if np.isnan(column.values).all()]:
+        table.notes.append(f"Ignored columns that are empty: {listing(empty)}.")
+        table.columns = [column for column in table.columns if column not in empty]
     if not table.columns:
         raise FileError("It has no column of numbers. Save the signals with a numeric type.")
+    table.columns += _range_index(schema, file.metadata.num_rows)
     if ignored:
         table.notes.append(f"Ignored columns that are not numbers: {', '.join(ignored[:10])}.")
     return table
+
+
+def _tags(number: int, name: str, data: Any) -> Tags:
+    known: dict[str, int] = {}
+    codes = [known.setdefault(str(tag), len(known)) for tag in data.to_pylist()]
+    return Tags(number=number, name=name, codes=np.array(codes), words=tuple(known))
+
+
+def _range_index(schema: Any, length: int) -> list[Column]:
+    """Return an index of times that pandas stored as a start and a step, and not as a column."""
+    for index in (schema.pandas_metadata or {}).get("index_columns", ()):
+        name, unit = (
+            split_heading(str(index["name"] or "")) if isinstance(index, dict) else ("", "")
+        )
+        if any(word in TIME_WORDS | {"t"} or seconds_per(word) for word in (*words(name), unit)):
+            values = np.arange(index["start"], index["stop"], index["step"], dtype=np.float64)
+            if len(values) == length:
+                return [Column(number=len(schema) + 1, values=values, name=name, unit=unit)]
+    return []
 
 
 def _stamps(data: Any) -> Any:

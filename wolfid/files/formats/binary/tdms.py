@@ -3,12 +3,14 @@
 from numbers import Real
 from typing import IO, Any
 
+import numpy as np
+
 from wolfid.errors import FileError
 from wolfid.extras import require
 from wolfid.files.columns.limits import check_shape
 from wolfid.files.columns.rates import rate_in_value
 from wolfid.files.columns.table import Table
-from wolfid.files.formats.binary.variables import column_of
+from wolfid.files.formats.variables import column_of
 from wolfid.files.options import ReadOptions
 
 
@@ -33,9 +35,27 @@ def read_tdms(stream: IO[bytes], options: ReadOptions) -> Table:
             column.unit = str(channel.properties.get("unit_string", "")) or column.unit
             column.fs = _stated_rate(channel.properties, group.properties, file.properties)
             table.columns.append(column)
+        for column, start in zip(table.columns, _starts([one for _, one in found]), strict=True):
+            column.start = start
+        read = {channel.path for _, channel in found}
+        channels = (channel for group in file.groups() for channel in group.channels())
+        if ignored := [one.name for one in channels if len(one) > 1 and one.path not in read]:
+            table.notes.append(f"Ignored channels that are not numbers: {', '.join(ignored[:9])}.")
         if file.file_status.incomplete_final_segment:
             table.notes.append("Its last block is cut short. The samples before it were read.")
     return table
+
+
+def _starts(channels: list[Any]) -> list[float | None]:
+    """Return each channel's start after the earliest, or None for each if all start together."""
+    clocks = [one.properties.get("wf_start_time") for one in channels]
+    are_clocked = all(isinstance(clock, np.datetime64) for clock in clocks)
+    starts = [
+        float(channel.properties.get("wf_start_offset", 0))
+        + (float((clock - clocks[0]) / np.timedelta64(1, "s")) if are_clocked else 0)
+        for channel, clock in zip(channels, clocks, strict=True)
+    ]
+    return [start - min(starts) if len(set(starts)) > 1 else None for start in starts]
 
 
 def _stated_rate(*levels: dict[str, Any]) -> float | None:

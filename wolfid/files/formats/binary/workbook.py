@@ -1,11 +1,15 @@
 """Spreadsheets: XLSX, XLS, XLSB and ODS. A sheet is laid out like a text table."""
 
 import datetime
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
+from functools import cache, partial
 from io import BytesIO
 from typing import IO, Any
-from zipfile import ZipFile, is_zipfile
+from xml.etree import ElementTree
+from zipfile import BadZipFile, ZipFile, is_zipfile
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum
 
@@ -14,7 +18,8 @@ from wolfid.files.columns.limits import check_bytes, check_shape
 from wolfid.files.columns.table import Table
 from wolfid.files.formats.text.dialect import comment_in
 from wolfid.files.formats.text.layout import NoTableError, Row
-from wolfid.files.formats.text.tables import read_rows, read_text
+from wolfid.files.formats.text.reading import read_text
+from wolfid.files.formats.text.tables import read_rows
 from wolfid.files.options import ReadOptions
 
 
@@ -32,7 +37,7 @@ def read_workbook(stream: IO[bytes], options: ReadOptions) -> Table:
     for sheet in sorted(sheets, key=lambda sheet: -sheet.height):
         check_shape(sheet.total_height, sheet.total_width)
         try:
-            table = _read_sheet(sheet, options)
+            table = _read_sheet(sheet, options, partial(_rows_with_errors, stream, sheet.name))
         except NoTableError:
             continue
         if others := [repr(one.name) for one in sheets if one is not sheet and one.height]:
@@ -46,7 +51,7 @@ def read_workbook(stream: IO[bytes], options: ReadOptions) -> Table:
     )
 
 
-def _read_sheet(sheet: Any, options: ReadOptions) -> Table:
+def _read_sheet(sheet: Any, options: ReadOptions, errors: Callable[[], set[int]]) -> Table:
     format = f"workbook, sheet {sheet.name!r}"
     if sheet.width == 1:
         lines = [row[-1] for row in sheet.to_python(skip_empty_area=False)]
@@ -54,7 +59,7 @@ def _read_sheet(sheet: Any, options: ReadOptions) -> Table:
             # A CSV that was opened with the wrong separator has each line in one cell.
             text = BytesIO("\n".join(lines).encode("utf-8-sig"))
             return replace(read_text(text, options), format=format)
-    return read_rows(_rows(sheet, options), format, options)
+    return read_rows(_rows(sheet, options, cache(errors)), format, options)
 
 
 def _chosen(names: list[str], options: ReadOptions) -> list[str]:
@@ -69,15 +74,50 @@ def _chosen(names: list[str], options: ReadOptions) -> list[str]:
     return found[:1]
 
 
-def _rows(sheet: Any, options: ReadOptions) -> Iterator[Row]:
-    skip = options.skip_lines or 0
+def _rows_with_errors(stream: IO[bytes], sheet: str) -> set[int]:
+    """Return the rows of an XLSX sheet that hold an error such as #N/A, which calamine blanks."""
+    with suppress(BadZipFile, LookupError, ElementTree.ParseError):
+        archive = ZipFile(stream)
+        sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+        keys = {one.get("name"): one.attrib.values() for one in sheets}[sheet]
+        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+        target = [link.attrib["Target"] for link in links if link.get("Id") in keys][-1]
+        content = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
+        cells = re.findall(rb'<(?:\w+:)?c [^>]*\bt="e"[^>]*>', content)
+        return {int(row) for cell in cells for row in re.findall(rb'\br="[A-Z]+(\d+)"', cell)}
+    return set()
+
+
+def _rows(sheet: Any, options: ReadOptions, errors: Callable[[], set[int]]) -> Iterator[Row]:
+    skip, last, clock = options.skip_lines or 0, list[str](), _ElapsedTimes()
     for number, values in enumerate(sheet.to_python(skip_empty_area=False)[skip:], skip + 1):
-        cells = [_text(value, options.decimal) for value in values]
+        cells = [_text(clock.spelled(*one), options.decimal) for one in enumerate(values)]
         text = "\t".join(cells)
         if (comment := comment_in(text, "\t")) is not None and cells[0] != "#":
             yield Row(number, comment.split("\t"), comment, is_comment=True)
         elif any(cells):
             yield Row(number, cells, text)
+        elif last and number in errors():
+            yield Row(number, ["#N/A" if filled else "" for filled in last], "#N/A")
+        last = cells if any(cells) else last
+
+
+class _ElapsedTimes:
+    """Times beyond 24 hours, which come as dates just after the workbook's day zero."""
+
+    def __init__(self) -> None:
+        self._latest: dict[int, tuple[int, datetime.time]] = {}
+
+    def spelled(self, column: int, value: object) -> object:
+        if not isinstance(value, datetime.date) or value.year not in (1900, 1904):
+            return value
+        zero = (1904, 1, 1) if value.year == 1904 else (1899, 12, 31 if value.month < 3 else 30)
+        days = value.toordinal() - datetime.date(*zero).toordinal()
+        time = value.time() if isinstance(value, datetime.datetime) else datetime.time()
+        # Spreadsheets count a 29 February 1900 that never was, which comes as a second 28th.
+        days += days == 59 and (days, time) <= self._latest.get(column, (0, time))
+        self._latest[column] = days, time
+        return f"{days} days {time}"
 
 
 def _text(value: object, decimal: str | None) -> str:

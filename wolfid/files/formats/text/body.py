@@ -5,7 +5,7 @@ import re
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from wolfid.files.columns.stamps import parse_stamp
 from wolfid.files.formats.text.cells import MISSING, VALUE_KINDS, Kind, kind_of
 from wolfid.files.formats.text.headings import Headings
 from wolfid.files.formats.text.layout import Field, Layout, Row, settle_spellings
+from wolfid.files.formats.text.tags import tag_collector
 from wolfid.wording import counted
 
 _STARTS_A_NUMBER = re.compile(r"[+-]?[.,]?\d").match
@@ -49,6 +50,7 @@ class Body:
         self.repeated: list[Row] = []
         # Columns of times such as 12:34, which do not show their unit.
         self.short_clocks: set[int] = set()
+        self.tags = tag_collector(layout, headings)
         self._pending: list[Row] = []
         self._last_line = layout.first_line - 1
         # From each of these rows on, rows and lines advance together.
@@ -63,8 +65,22 @@ class Body:
         first_row, first_line = self._anchors[bisect_right(self._anchors, (row, math.inf)) - 1]
         return f"{self.noun} {first_line + row - first_row}"
 
+    def skipped_lines(self) -> list[int]:
+        """Return the empty lines and comments between the rows of a record."""
+        noted = {row.line for row in self.asides}
+        return [
+            line
+            for (row, first), (next_row, next_first) in pairwise(self._anchors)
+            if next_row not in self.breaks
+            for line in range(first + next_row - row, next_first)
+            if line not in noted
+        ]
+
     def add_columns(self, columns: Sequence[NDArray[Any]], first_line: int) -> None:
-        """Add values that were parsed elsewhere, from consecutive lines."""
+        """Add values that were parsed elsewhere, from consecutive lines. Any tags come last."""
+        if self.tags:
+            *columns, tags = columns
+            self.tags.add(tags)
         self._anchors.append((self.n_rows, first_line))
         self._last_line = first_line + len(columns[0]) - 1
         self._store(columns)
@@ -77,6 +93,9 @@ class Body:
         for row in rows:
             cells = row.cells
             if row.is_comment:
+                continue
+            if row.line == self.layout.first_line and self._is_fragment(row):
+                self.asides.append(row)
                 continue
             is_plain = least <= len(cells) <= most and _STARTS_A_NUMBER(cells[lead])
             if (is_plain and not (has_blank_margin and cells[0])) or self._is_whole(cells):
@@ -103,6 +122,14 @@ class Body:
                 self.asides.append(row)
         self._pending = []
         self._convert(data)
+
+    def _is_fragment(self, first: Row) -> bool:
+        """Tell whether the first row is what a serial port had left: part of one, or two joined."""
+        cells = first.cells
+        is_long = any(kind_of(cell) in VALUE_KINDS for cell in cells[self.layout.width :])
+        is_garbled = kind_of(cells[0]) is Kind.TEXT and not re.fullmatch(r"[ -~]*", cells[0])
+        is_garbled &= 0 not in self.layout.text_columns
+        return is_long or is_garbled or len(cells) < self.layout.least_width
 
     def _is_whole(self, cells: list[str]) -> bool:
         """Tell whether a row that looks unusual is data all the same."""
@@ -168,6 +195,8 @@ class Body:
         self._last_line = rows[-1].line
         cells = list(zip_longest(*(row.cells for row in rows), fillvalue=""))
         cells += [("",) * len(rows)] * (self.layout.width - len(cells))
+        if self.tags:
+            self.tags.take_from(cells)
         undecided = [() if one.spelling.mark else cells[one.index] for one in self.fields]
         settle_spellings(self.fields, undecided, self.delimiter, self.decimal)
         columns, faults = [], []

@@ -15,7 +15,6 @@ from wolfid.files.columns.arrow import days_and_seconds, floats
 from wolfid.files.formats.text.body import Body
 from wolfid.files.formats.text.cells import MISSING, Kind
 from wolfid.files.formats.text.dialect import SPACES
-from wolfid.files.formats.text.layout import Layout
 
 _LINES = re.compile(rb"[^\r\n]*")
 # Marks that begin as numbers do would slow every cell by a tenth, so they take the slow path.
@@ -41,7 +40,7 @@ def parse_blocks(blocks: Iterable[bytes], body: Body) -> Iterator[tuple[bytes, C
     with ThreadPoolExecutor(workers) as pool:
         for block in _with_end_apart(blocks):
             plan = _plan(body)
-            future = pool.submit(_parse, block, plan, body.layout, body.delimiter)
+            future = pool.submit(_parse, block, plan, body)
             ahead.append((block, plan, future))
             if len(ahead) > 2 * workers:
                 yield oldest()
@@ -51,7 +50,7 @@ def parse_blocks(blocks: Iterable[bytes], body: Body) -> Iterator[tuple[bytes, C
 
 def parse_block(block: bytes, body: Body) -> Columns | None:
     """Return one array per field with a row for every line, or None if that is not certain."""
-    return _parse(block, _plan(body), body.layout, body.delimiter)
+    return _parse(block, _plan(body), body)
 
 
 def _with_end_apart(blocks: Iterable[bytes]) -> Iterator[bytes]:
@@ -69,7 +68,8 @@ def _plan(body: Body) -> Plan:
     return tuple((field.index, field.kind, field.spelling.mark) for field in body.fields)
 
 
-def _parse(block: bytes, plan: Plan, layout: Layout, delimiter: str) -> Columns | None:
+def _parse(block: bytes, plan: Plan, body: Body) -> Columns | None:
+    layout, delimiter = body.layout, body.delimiter
     marks = {mark for _, _, mark in plan} - {""}
     if len(marks) > 1 or any(kind is Kind.COMPLEX for _, kind, _ in plan):
         return None
@@ -85,6 +85,8 @@ def _parse(block: bytes, plan: Plan, layout: Layout, delimiter: str) -> Columns 
     if not layout.least_width <= width <= layout.width + 1:
         return None
     types = {str(at): _type(kind, b"".join(cells[at : at + 1])) for at, kind, _ in plan}
+    if body.tags:
+        types[str(body.tags.index)] = pa.string()
     if width > layout.width:
         types[str(layout.width)] = pa.null()
     # A comment could pass for a row whose first cell is a label.
@@ -119,10 +121,13 @@ def _parse(block: bytes, plan: Plan, layout: Layout, delimiter: str) -> Columns 
         for (_, kind, _), column in zip(plan, table.columns, strict=False)
     ]
     # An empty line is skipped, but a line of missing values is a gap. Arrow gives both as nulls.
-    if all(column.null_count for column in table.columns):
+    if all(column.null_count for column in table.columns[: len(plan)]):
         empty = [np.isnan(column.reshape(len(column), -1)[:, 0]) for column in columns]
         if np.logical_and.reduce(empty).any():
             return None
+    if body.tags:
+        tags = table.column(str(body.tags.index)).to_pylist()
+        columns.append(np.array([(tag or "").strip() for tag in tags], dtype=object))
     return columns
 
 

@@ -24,8 +24,8 @@ class Kind(Enum):
 
 VALUE_KINDS = (Kind.NUMBER, Kind.COMPLEX, Kind.STAMP)
 MISSING = vocabulary(
-    "nan -nan +nan na n/a n.a. nat null none missing - -- --- – — ? . #n/a #nv #div/0! #value! "
-    "#num! #ref! #name? #wert! <na> \\n 1.#qnan -1.#qnan -1.#ind 1.#inf -1.#inf -nan(ind)"
+    "nan -nan +nan na n/a n.a. nat null none missing - -- --- – — ? . #n/a #nv #div/0! "
+    "#value! #num! #ref! #name? #wert! <na> \\n 1.#qnan -1.#qnan -1.#ind 1.#inf -1.#inf -nan(ind)"
 )
 _WORDS = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0} | {
     sign + word: float(f"{sign}inf") for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")

@@ -121,7 +121,7 @@ def _narrow(first: bytes, notes: list[str]) -> str:
     if len(_CONTROLS.findall(sample)) > len(sample) / 20:
         raise FileError(
             "It is neither text nor a known format. Save it as CSV, WAV, FLAC, MAT, NPY, NPZ, "
-            "XLSX, Parquet, TDMS or LVM."
+            "XLSX, Parquet, TDMS or UFF."
         )
     try:
         codecs.getincrementaldecoder("utf-8")().decode(first[:500_000])

@@ -43,6 +43,8 @@ def comment_in(line: str, delimiter: str) -> str | None:
     # A lone # may head a column of row numbers.
     if first == "#" and delimiter != SPACES and line[match.end() :][:1] != "\t" and any(rest):
         return None
+    if delimiter == "\t" and line.startswith("\t#\t"):
+        return None
     if first.lower() in MISSING or (is_overflow and rest and kind_of(rest[0]) in VALUE_KINDS):
         return None
     return line[match.end() :].strip(" ")
@@ -61,6 +63,9 @@ def split(line: str, delimiter: str) -> list[str]:
         if '"' not in line and ":" not in line:
             return line.split()
         return [quoted.strip() or bare for quoted, bare in _SPACED_CELL.findall(line)]
+    if delimiter == "\t" and ",\t" in line and re.match(r"\d+\t", line):
+        # ngspice prints a complex number as its two parts, with a comma and a tab between.
+        line = re.sub(r"(?<=e[+-]\d\d),\t", ",", line)
     cells = line.split(delimiter)
     if '"' in line:
         try:

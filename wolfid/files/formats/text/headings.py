@@ -47,7 +47,7 @@ def find_headings(layout: Layout, delimiter: str) -> Headings:
     elif len(stack) > 1 and _unit_share(stack[-2][1], layout) == 1:
         units = stack[-2][1]
     row, cells = stack[names_at]
-    pairs = [split_heading(cell.strip("'")) for cell in cells]
+    pairs = [split_heading(cell.strip("'") if cell[:1] == "'" else cell) for cell in cells]
     labelled = _from_labels(above, layout)
     stated = dict(enumerate(map(_bare, units))) or labelled.units
     names = {at: name for at, (name, _) in enumerate(pairs)}
@@ -107,7 +107,9 @@ def _readings(row: Row, layout: Layout, delimiter: str) -> list[list[str]]:
             return [row.cells]
         # The header may have been typed with another separator than the rows.
         is_terse = all(len(word) < 4 for word in row.text.split())
-        return [row.cells, *(split(row.text, m) for m in DELIMITERS if m != SPACES or is_terse)]
+        others = [split(row.text, mark) for mark in DELIMITERS if mark != SPACES or is_terse]
+        aligned = re.split(r" {2,}", row.text.strip())
+        return [row.cells, *others, *[aligned] * (len(aligned) == layout.dense[-1] + 1 > 2)]
     text = re.sub(r"(?i)^(columns?|fields|format|variables) ?[:=] ?", "", row.text)
     if re.match(r"[^(\[]*[:=]", text):
         return []

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 from wolfid.errors import FileError
@@ -58,6 +59,11 @@ class Layout:
     least_width: int
     # Pairs of a key and a value that stand beside the table.
     settings: list[str]
+    # The word that stands before a field in every row, as in "pwm 12 speed 3.4".
+    labels: dict[int, str]
+    # For each column of words, the share of the first rows that differ from the row before. It is
+    # zero where the words do not recur.
+    turnover: dict[int, float]
 
     @property
     def dense(self) -> list[int]:
@@ -110,6 +116,19 @@ def find_layout(rows: Sequence[Row], delimiter: str, decimal: str | None) -> Lay
         width=width,
         least_width=1 if is_ragged else core[-1] + 1,
         settings=["\t".join(cells[at - 1 : at + 2]) for at in beside for cells, _ in body[:100]],
+        labels={
+            at + 1: columns[at][0].rstrip(":= ")
+            for at in text_columns
+            if len(set(columns[at])) == 1 and all(one - 1 in text_columns for one in core[-2:])
+            if at + 1 in core and len(core) > 1
+        },
+        turnover={
+            at: sum(one != other for one, other in pairwise(columns[at]))
+            / len(body)
+            * (2 * len(set(columns[at])) <= len(body))
+            for at in text_columns
+            if all(columns[at])
+        },
     )
 
 

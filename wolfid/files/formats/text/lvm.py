@@ -1,6 +1,7 @@
 """What the headers of a LabVIEW measurement file add to its table."""
 
 import math
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -21,6 +22,15 @@ def heading_line(lines: Sequence[str]) -> int:
     return next(
         (at for at, line in enumerate(lines, 1) if line.lstrip('"').startswith("X_Value")), 1
     )
+
+
+def without_headers(lines: Sequence[str]) -> list[str]:
+    """Return the lines of samples. Where blocks are short, their headers would outnumber them."""
+    return [line for line in lines if not line[:1].isalpha() and line[:1] != "*"]
+
+
+def first_header_only(rows: list[Row]) -> list[Row]:
+    return rows[:1] + [row for row in rows[1:] if without_headers(row.cells[:1])]
 
 
 def complete(table: Table, header: Sequence[list[str]], later: Sequence[Row]) -> None:
@@ -52,10 +62,14 @@ def complete(table: Table, header: Sequence[list[str]], later: Sequence[Row]) ->
                     f"Its records have different sample intervals: {step:g} s at first and "
                     f"{other:g} s at line {row.line}. Save them as separate files."
                 )
+        column.start = _number(setting("X0", column.number), -math.inf)
         column.fs = 1 / step if step and not is_spectrum else None
     if any(column.name in ("X_Value", "Frequency") for column in table.columns):
         return
-    _note_rounding(table, _number(setting("Delta_X", 2)))
+    if len({column.start for column in table.columns}) == 1:
+        for column in table.columns:
+            column.start = None
+    _note_rounding(table, setting("Delta_X", 2))
     block, length = (
         int(_number(setting("Samples", 2))),
         len(table.columns[0].values) if table.columns else 0,
@@ -67,17 +81,20 @@ def complete(table: Table, header: Sequence[list[str]], later: Sequence[Row]) ->
         table.notes.append(f"Its blocks of {block} samples are taken as one continuous record.")
 
 
-def _number(cell: str) -> float:
-    """Return a positive number, or zero."""
+def _number(cell: str, least: float = 1e-30) -> float:
+    """Return a finite number above the least, or zero."""
     with suppress(ValueError):
         value = float(cell.replace(",", "."))
-        return value if 1e-30 < value < math.inf else 0.0
+        return value if least < value < math.inf else 0.0
     return 0.0
 
 
-def _note_rounding(table: Table, step: float) -> None:
-    """Warn that six decimals may be too few, unless the rate that they give is a round one."""
-    if 0 < step < 0.01 and round(step, 6) == step and not math.isclose(1 / step, round(1 / step)):
+def _note_rounding(table: Table, cell: str) -> None:
+    """Warn where six decimals leave the rate in doubt by over 0.1 %, or give no round one."""
+    step = _number(cell)
+    if not (0 < step < 0.01 and re.fullmatch(r"0[.,]\d{1,6}", cell)):
+        return
+    if step < 5e-4 or not math.isclose(1 / step, round(1 / step)):
         low, high = 1 / (step + 5e-7), 1 / (step - 5e-7)
         table.notes.append(
             f"The file rounds the sample interval to {step:g} s, so the rate is between "

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, islice, pairwise, zip_longest
-from typing import IO
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from wolfid.files.columns.units import seconds_per, split_heading
 from wolfid.files.formats.text import lvm
 from wolfid.files.formats.text.body import Body
 from wolfid.files.formats.text.cells import VALUE_KINDS, Kind, kind_of
-from wolfid.files.formats.text.decoding import open_text, split_lines
+from wolfid.files.formats.text.decoding import split_lines
 from wolfid.files.formats.text.dialect import NAMES, comment_in, find_delimiter, split
 from wolfid.files.formats.text.headings import find_headings
 from wolfid.files.formats.text.layout import Row, find_layout
@@ -36,12 +36,10 @@ BULK_BYTES = 250_000
 _SMALLEST_PIECE = 1 << 12
 
 
-def read_text(stream: IO[bytes], options: ReadOptions) -> Table:
-    notes: list[str] = []
-    encoding, blocks = open_text(stream, options.encoding, notes)
-    first = next(blocks, b"")
-    if not first or first.isspace():
-        raise FileError("It is empty. Check that the recording was saved.")
+def read_delimited(
+    first: bytes, blocks: Iterator[bytes], encoding: str, options: ReadOptions
+) -> Table:
+    """Read a table from its first block of lines and those that follow."""
     skip = options.skip_lines or 0
     head, rest = _cut_head(first, blocks, skip)
     lines = split_lines(head, encoding)
@@ -50,7 +48,9 @@ def read_text(stream: IO[bytes], options: ReadOptions) -> Table:
         skip = max(skip, lvm.heading_line(lines) - 1)
     declared = re.fullmatch(r'(?i)"?sep=(\W)"?\s*', lines[0]) if lines else None
     delimiter = options.delimiter or (
-        declared[1] if declared else _delimiter(lines[skip:], options)
+        declared[1]
+        if declared
+        else _delimiter(lvm.without_headers(lines[skip:]) if is_lvm else lines[skip:], options)
     )
     rows = list(_rows(lines[skip:], skip + 1, delimiter))[bool(declared and not skip) :]
     if not rest and _runs_across(rows):
@@ -63,14 +63,13 @@ def read_text(stream: IO[bytes], options: ReadOptions) -> Table:
             ]
         )
         table = read_rows(iter(rows), "text", options, delimiter, noun="position")
-        table.notes[:0] = [*notes, "Each row is taken as a channel."]
+        table.notes.insert(0, "Each row is taken as a channel.")
         return table
-    body = _start(rows, delimiter, options, "line")
+    body = _start(lvm.first_header_only(rows) if is_lvm else rows, delimiter, options, "line")
     body.add_rows(row for row in rows if row.line >= body.layout.first_line)
     _add_blocks(body, filter(None, chain([rest], blocks)), len(lines) + 1, encoding, len(first))
     marks = ", decimal commas" if body.layout.mark == "," else ""
     table = _finish(body, f"text, {NAMES.get(delimiter, delimiter)}-separated{marks}", options)
-    table.notes[:0] = notes
     if delimiter == "," and not options.delimiter and _may_be_one_column(body, rows):
         table.notes.append(
             "Commas are taken to separate two columns of whole numbers. If they mark the decimals "
@@ -165,6 +164,8 @@ def _start(head: list[Row], delimiter: str, options: ReadOptions, noun: str) -> 
         cells = [cells[field.index] for cells in data[:20] if field.index < len(cells)]
         if field.kind is Kind.STAMP and all(re.fullmatch(r"\d+:\d\d", cell) for cell in cells):
             body.short_clocks.add(field.index)
+        if field.kind is Kind.COMPLEX and any("dB," in cell for cell in cells):
+            field.spelling = replace(field.spelling, unit="dB")
     return body
 
 
@@ -213,14 +214,15 @@ def _pieces(block: bytes, count: int = 12) -> list[bytes]:
 
 def _finish(body: Body, format: str, options: ReadOptions) -> Table:
     body.finish()
-    layout, headings, notes = body.layout, body.headings, []
+    layout, headings = body.layout, body.headings
     if not body.n_rows:
         raise FileError("It holds no complete row of numbers. Check --delimiter and --skip-lines.")
     columns = []
     for field in body.fields:
         values = np.concatenate(body.parts.pop(field.index))
         if not np.isnan(values).all():
-            name, unit = headings.names.get(field.index, ""), headings.units.get(field.index, "")
+            name = headings.names.get(field.index) or layout.labels.get(field.index, "")
+            unit = headings.units.get(field.index, "")
             columns.append(
                 Column(
                     number=field.index + 1,
@@ -229,22 +231,8 @@ def _finish(body: Body, format: str, options: ReadOptions) -> Table:
                     unit=field.spelling.unit or unit,
                 )
             )
+    notes = _left_out(body, columns)
     columns = _with_clocks(columns, body.short_clocks, options)
-    kept = {field.index for field in body.fields}
-    ignored = [at for at in range(layout.width) if at not in kept]
-    if named := [f"{at + 1} {headings.names[at]!r}" for at in ignored if headings.names.get(at)]:
-        notes.append(f"Ignored columns that are not numbers: {', '.join(named[:10])}.")
-    if body.asides:
-        first = body.asides[0]
-        notes.append(
-            f"Ignored {counted(len(body.asides), body.noun)} outside the table's pattern, first "
-            f"{body.noun} {first.line}: {first.text[:60]!r}."
-        )
-    preamble = [row for row in layout.above if not row.is_comment]
-    if preamble and not any(column.name for column in columns):
-        notes.append(
-            f"No column names were found. The numbers start at {body.noun} {layout.first_line}."
-        )
     fs, fs_source = rate_in_text([*_settings(layout.above), *layout.settings], layout.mark or ".")
     return Table(
         format=format,
@@ -253,8 +241,57 @@ def _finish(body: Body, format: str, options: ReadOptions) -> Table:
         fs_source=fs_source,
         breaks=body.breaks,
         notes=notes,
+        untimed_notes=_skipped_lines(body),
+        tags=body.tags.tags() if body.tags else None,
         locate=body.locate,
     )
+
+
+def _left_out(body: Body, columns: list[Column]) -> list[str]:
+    """Account for the columns and rows that gave no samples."""
+    layout, names, notes = body.layout, body.headings.names, []
+
+    def roll(indices: Iterable[int]) -> str:
+        found = [f"{at + 1} {names[at]!r}" if names.get(at) else str(at + 1) for at in indices]
+        return ", ".join(found[:10]) + f" and {len(found) - 10} more" * (len(found) > 10)
+
+    used = {column.number - 1 for column in columns} | {at - 1 for at in layout.labels}
+    if body.tags:
+        used.add(body.tags.index)
+        if statuses := body.tags.statuses:
+            notes.append(
+                f"Took {counted(len(statuses), 'word')} among the values as missing, first "
+                f"{statuses[0][:60]!r}."
+            )
+    unused = [at for at in range(layout.width) if at not in used]
+    if wordy := [at for at in unused if at not in {field.index for field in body.fields}]:
+        notes.append(f"Ignored columns that are not numbers: {roll(wordy)}.")
+    if empty := [at for at in unused if at not in wordy and names.get(at) and at > 0]:
+        notes.append(f"Ignored columns that are empty: {roll(empty)}.")
+    preamble = [row for row in layout.above if not row.is_comment and row is not body.headings.row]
+    numeric = [row for row in preamble if kind_of(row.cells[0]) in VALUE_KINDS]
+    for rows, where in ((numeric, "above the table"), (body.asides, "outside the table's pattern")):
+        if rows:
+            notes.append(
+                f"Ignored {counted(len(rows), body.noun)} {where}, first {body.noun} "
+                f"{rows[0].line}: {rows[0].text[:60]!r}."
+            )
+    if preamble and body.headings.row is None and not any(names.values()):
+        notes.append(
+            f"No column names were found. The numbers start at {body.noun} {layout.first_line}."
+        )
+    return notes
+
+
+def _skipped_lines(body: Body) -> list[str]:
+    lines = body.skipped_lines()
+    # Every other line is empty in a file that is merely spaced out.
+    if not lines or len(lines) >= body.n_rows - 1:
+        return []
+    return [
+        f"Skipped {counted(len(lines), f'empty {body.noun}')} or comments among the samples, first "
+        f"{body.noun} {lines[0]}. If a sample is missing there, write nan to keep its place."
+    ]
 
 
 def _settings(above: Sequence[Row]) -> Iterator[str]:

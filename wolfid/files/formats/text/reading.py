@@ -1,0 +1,69 @@
+"""Telling which kind of text a file is, and handing it to the reader for that kind."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain
+from typing import IO
+
+from wolfid.errors import FileError
+from wolfid.files.columns.table import Table
+from wolfid.files.formats.text import json_text, logs, octave, touchstone
+from wolfid.files.formats.text.decoding import open_text, split_lines
+from wolfid.files.formats.text.tables import read_delimited
+from wolfid.files.options import ReadOptions
+
+_BYTES_JUDGED = 50_000
+_MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|svg)", re.IGNORECASE)
+# Loudspeaker measurements have no header, so their ending says what the columns are.
+_BY_SUFFIX = {".zma": ("Impedance", "Ω"), ".frd": ("Level", "dB")}
+
+
+def read_text(stream: IO[bytes], options: ReadOptions, suffix: str = "") -> Table:
+    notes: list[str] = []
+    encoding, blocks = open_text(stream, options.encoding, notes)
+    first = next(blocks, b"")
+    if not first or first.isspace():
+        raise FileError("It is empty. Check that the recording was saved.")
+    head = split_lines(first[:_BYTES_JUDGED], encoding)
+
+    def lines() -> Iterator[str]:
+        for block in chain([first], blocks):
+            yield from split_lines(block, encoding)
+
+    # Whoever says how to split the lines, or where the table starts, wants them read as a table.
+    is_open = options.delimiter is None and options.skip_lines is None
+    if is_open and _MARKUP.match("".join(head[:3])):
+        raise FileError("It is XML or HTML, and no table. Export the samples as CSV.")
+    if is_open and octave.is_octave(head):
+        table = octave.read_octave(lines())
+    elif is_open and touchstone.is_touchstone(head, suffix):
+        table = touchstone.read_touchstone(lines())
+    elif is_open and json_text.is_json(head):
+        table = json_text.read_json(b"".join(chain([first], blocks)).decode(encoding, "replace"))
+    elif options.delimiter is None and logs.is_log(head[options.skip_lines or 0 :]):
+        table = logs.read_log(lines(), options)
+    else:
+        table = read_delimited(first, blocks, encoding, options)
+        _name_by_convention(table, suffix, head)
+    table.notes[:0] = notes
+    return table
+
+
+def _name_by_convention(table: Table, suffix: str, head: list[str]) -> None:
+    if re.match(r"(time|Freq\.)\t(V|I[a-z]?)\(", head[0]) and table.columns:
+        table.format, table.is_simulated = "LTspice export", True
+        table.columns[0].unit = "s" if head[0].startswith("time") else "Hz"
+        if any(line.startswith("Step Information") for line in head):
+            table.notes.append("It steps a parameter, so its runs may be of different circuits.")
+    if any(column.name for column in table.columns):
+        return
+    # ngspice's wrdata writes numbers of one width, with a space after each.
+    if re.fullmatch(r"(?:[ -]\d\.\d{6,}e[+-]\d\d+ ){2,}", head[0]):
+        table.format, table.is_simulated = "ngspice wrdata", True
+    preamble = " ".join(line for line in head[:30] if not re.match(r"\s*[-+.\d]", line)).lower()
+    suffix = ".zma" if re.search(r"\bohms?\b.*\bphase\b", preamble) else suffix
+    if suffix in _BY_SUFFIX and len(table.columns) in (2, 3):
+        headings = [("Frequency", "Hz"), _BY_SUFFIX[suffix], ("Phase", "deg")]
+        for column, heading in zip(table.columns, headings, strict=False):
+            column.name, column.unit = heading
+        table.notes = [note for note in table.notes if not note.startswith("No column names")]

@@ -1,0 +1,143 @@
+"""Touchstone files of versions 1 and 2, as network analysers write them.
+
+The columns stay as the file has them, two for each parameter, and get their names and units.
+"""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from wolfid.arrays import Array
+from wolfid.errors import FileError
+from wolfid.files.columns.limits import check_shape
+from wolfid.files.columns.table import Column, Table
+
+_UNITS = {"hz": "Hz", "khz": "kHz", "mhz": "MHz", "ghz": "GHz"}
+_PARTS = {
+    "ri": (("Re", ""), ("Im", "")),
+    "ma": (("mag", "linear"), ("ang", "deg")),
+    "db": (("dB", "dB"), ("ang", "deg")),
+}
+# Version 1 divides each parameter by the resistance, to half this power for each of its two ports.
+_POWERS = {"s": (0, 0), "z": (1, 1), "y": (-1, -1), "h": (1, -1), "g": (-1, 1)}
+_OPTION_LINE = re.compile(r"#(\s*([kmg]?hz|[szyhg]|ri|ma|db|r\s+[\d.e+-]+)\b)*\s*")
+
+
+def is_touchstone(head: Sequence[str], suffix: str) -> bool:
+    first = next(filter(None, map(_content, head)), "")
+    if first.startswith("[version]"):
+        return True
+    is_named = re.fullmatch(r"\.[szyhg]\d+p", suffix)
+    # Without the ending, "# Hz dB" could be the header of a plain table.
+    is_full = len(first[1:].split()) >= 3
+    return bool(len(first) < 200 and _OPTION_LINE.fullmatch(first) and (is_named or is_full))
+
+
+def read_touchstone(lines: Iterable[str]) -> Table:
+    options, keywords, rows = _parts(lines)
+    unit = next((_UNITS[word] for word in options if word in _UNITS), "GHz")
+    kind = next((word for word in options if word in _POWERS), "s")
+    form = next((word for word in options if word in _PARTS), "ma")
+    table = Table(format=f"Touchstone, {kind.upper()} parameters", columns=[])
+    records = _records(rows, keywords, table.notes)
+    ports = _ports(records.shape[1], keywords)
+    table.columns.append(Column(number=1, values=records[:, 0].copy(), name="freq", unit=unit))
+    resistance = _resistance(options) if "version" not in keywords else 1.0
+    for at, (row, column) in enumerate(ports):
+        power = sum(_POWERS[kind][min(port, 2) - 1] for port in (row, column)) / 2
+        pair, scale = records[:, 1 + 2 * at : 3 + 2 * at].T.copy(), resistance**power
+        if form == "db":
+            pair[0] += 20 * math.log10(scale)
+        else:
+            pair[: 2 if form == "ri" else 1] *= scale
+        name = f"{kind.upper()}{row}{',' * (max(map(max, ports)) > 9)}{column}"
+        for values, (part, part_unit) in zip(pair, _PARTS[form], strict=True):
+            number = len(table.columns) + 1
+            table.columns.append(
+                Column(number=number, values=values, name=f"{part} {name}", unit=part_unit)
+            )
+    if order := keywords.get("mixed-mode order"):
+        table.notes.append(f"Its ports are the modes {order.upper()}, in that order.")
+    if "noise data" in keywords:
+        table.notes.append("Ignored its noise parameters.")
+    return table
+
+
+def _content(line: str) -> str:
+    return line.partition("!")[0].strip().lower()
+
+
+def _parts(lines: Iterable[str]) -> tuple[list[str], dict[str, str], list[list[float]]]:
+    """Return the words of the option line, the keywords, and the rows of network data."""
+    options: list[str] | None = None
+    keywords: dict[str, str] = {}
+    rows, section = [], "network data"
+    for number, line in enumerate(map(_content, lines), 1):
+        if line.startswith("#"):
+            options = line[1:].split() if options is None else options
+        elif line.startswith("["):
+            section, _, value = line[1:].partition("]")
+            keywords[section] = value.strip()
+        elif line and section == "network data":
+            try:
+                rows.append([float(cell) for cell in line.replace(",", " ").split()])
+            except ValueError:
+                raise FileError(
+                    f"Line {number} is not Touchstone data: {line[:60]!r}. Mend or remove it."
+                ) from None
+    if not rows:
+        raise FileError("It is a Touchstone file with no data. Save the sweep again.")
+    return options or [], keywords, rows
+
+
+def _records(rows: list[list[float]], keywords: dict[str, str], notes: list[str]) -> Array:
+    """Join the rows of each frequency. Only its first has an odd count, with the frequency."""
+    records: list[list[float]] = []
+    for row in rows:
+        # A two-port's noise parameters follow its sweep, in rows of five that start low again.
+        if records and (len(records[-1]), len(row)) == (9, 5) and row[0] <= records[-1][0]:
+            keywords["noise data"] = ""
+            break
+        if len(row) % 2 or not records:
+            records.append([])
+        records[-1] += row
+    if len(records) > 1 and len(records[-1]) < len(records[0]):
+        notes.append(f"Left out the last frequency, {records.pop()[0]:g}, which is cut short.")
+    if odd := next((one for one in records if len(one) != len(records[0])), None):
+        raise FileError(
+            f"At the frequency {odd[0]:g} it has {len(odd) - 1} numbers, and at the first "
+            f"{len(records[0]) - 1}. Mend or remove that line."
+        )
+    check_shape(len(records), len(records[0]))
+    return np.array(records)
+
+
+def _ports(width: int, keywords: dict[str, str]) -> list[tuple[int, int]]:
+    """Return the row and column of each parameter, in the file's order."""
+    shape = keywords.get("matrix format", "full")
+    for count in range(1, width):
+        ports = [
+            (row, column)
+            for row in range(1, count + 1)
+            for column in range(1, count + 1)
+            if {"lower": column <= row, "upper": column >= row}.get(shape, True)
+        ]
+        if 2 * len(ports) + 1 == width:
+            is_by_column = len(ports) == 4 and keywords.get("two-port data order") != "12_21"
+            return [(column, row) for row, column in ports] if is_by_column else ports
+        if 2 * len(ports) > width:
+            break
+    raise FileError(
+        f"It starts like Touchstone, but {width - 1} numbers a frequency make no matrix. To read "
+        "it as a plain table, pass --skip-lines 0."
+    )
+
+
+def _resistance(options: list[str]) -> float:
+    stated = options[options.index("r") + 1 :][:1] if "r" in options else ["50"]
+    try:
+        return abs(float("".join(stated))) or 50.0
+    except ValueError:
+        return 50.0

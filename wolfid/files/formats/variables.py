@@ -1,0 +1,139 @@
+"""From named arrays, as MAT, HDF5 and NPZ files hold them, to columns."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wolfid.errors import FileError
+from wolfid.files.columns import limits
+from wolfid.files.columns.limits import check_array, check_shape
+from wolfid.files.columns.rates import rate_in_value
+from wolfid.files.columns.table import Column, Table
+from wolfid.files.columns.units import split_heading
+
+_START_NAMES = ("t0", "start_time", "starting_time", "start_offset", "tstart")
+_UNIT_NAMES = ("unit", "units")
+
+
+def is_signal_shaped(shape: Sequence[int]) -> bool:
+    """Tell from its shape whether an array could hold channels, so that others stay unloaded."""
+    sides = sorted(side for side in shape if side != 1)
+    return len(sides) < 2 or (len(sides) == 2 and sides[0] <= limits.MAX_CHANNELS)
+
+
+def table_of(
+    format: str, variables: Iterable[tuple[str, NDArray[Any]]], *, unread: Sequence[str] = ()
+) -> Table:
+    """Return the channels among variables, whose members are named as in "data.u".
+
+    A vector is a channel, and a matrix has channels across its shorter side. A scalar may give
+    the rate, start or unit of the variable that it belongs to, or the rate of those beside it.
+    `unread` names the variables that the caller did not load.
+    """
+    table = Table(format=format, columns=[])
+    scalars: dict[str, Any] = {}
+    owners, unread, total = list[str](), list(unread), 0
+    for name, array in _with_fields_apart(variables):
+        array = np.squeeze(array)
+        if array.ndim == 0:
+            # Going through text gives a single-precision 0.001 its intended value.
+            scalars[name] = float(str(array)) if array.dtype.kind in "iuf" else array.item()
+        elif array.size and (
+            array.dtype.kind not in "biufcmM" or not is_signal_shaped(array.shape)
+        ):
+            unread.append(name or "the array")
+        elif array.size:
+            total += array.size
+            check_array(array.shape)
+            _add(table, name, array)
+            check_shape(total // len(table.columns), len(table.columns))
+            owners += [name] * (len(table.columns) - len(owners))
+    ignored = ", ".join(unread[:9]) + f" and {len(unread) - 9} more" * (len(unread) > 9)
+    if not table.columns:
+        raise FileError(
+            f"It is {format}, but holds no vector or matrix of numbers"
+            + (f", only {ignored}" if unread else "")
+            + ". Save the signals as plain numeric arrays, or as CSV."
+        )
+    if unread:
+        table.notes.append(f"Ignored for being no vector or matrix of numbers: {ignored}.")
+    _describe(table, owners, scalars)
+    return table
+
+
+def _describe(table: Table, owners: list[str], scalars: dict[str, Any]) -> None:
+    """Give each column what the scalars say of its variable."""
+    rates: dict[str, float] = {}
+    starts: dict[str, float] = {}
+    units: dict[str, str] = {}
+    for name, value in scalars.items():
+        parent, _, key = name.rpartition(".")
+        if isinstance(value, str | bytes) and key.lower() in _UNIT_NAMES:
+            units[parent] = value if isinstance(value, str) else value.decode(errors="replace")
+        elif isinstance(value, float) and key.lower() in _START_NAMES and math.isfinite(value):
+            starts[parent] = value
+        elif isinstance(value, float):
+            # A name such as fs_u or u_fs belongs to the variable u.
+            (head, _, tail), (stem, _, last) = name.partition("_"), name.rpartition("_")
+            readings = [(tail, head), (stem, last)] if "_" in name else []
+            owner, key = next((one for one in readings if one[0] in owners), (parent, key))
+            if rate := rate_in_value(key, value):
+                rates.setdefault(owner, rate)
+    for column, owner in zip(table.columns, owners, strict=True):
+        family = [owner, *(owner[:at] for at in range(len(owner))[::-1] if owner[at] == "."), ""]
+        column.fs = next((rates[one] for one in family if one in rates), None)
+        column.start = next((starts[one] for one in family if one in starts), None)
+        column.unit = column.unit or units.get(owner, "")
+    if len(set(starts.values())) == 1 and all(one.start is not None for one in table.columns):
+        # A start that all share says nothing of how they line up with another file's.
+        starts = {}
+    for column in table.columns:
+        column.start = (column.start or 0.0) if starts else None
+    table.fs = next(iter(rates.values())) if len(set(rates.values())) == 1 else None
+
+
+def column_of(number: int, heading: str, values: NDArray[Any]) -> Column:
+    """Return a vector of numbers, dates or durations as a column."""
+    name, unit = split_heading(heading)
+    if values.dtype.kind in "mM":
+        zero = values[~np.isnat(values)][:1].astype(values.dtype)
+        seconds = (values - zero[0]) / np.timedelta64(1, "s") if zero.size else values.astype(float)
+        origin = float(zero.astype(f"{values.dtype.kind}8[us]").astype(np.int64).sum()) / 1e6
+        return Column(
+            number=number, values=seconds, name=name, unit="s", is_clock=True, origin=origin
+        )
+    dtype = np.complex128 if values.dtype.kind == "c" else np.float64
+    with np.errstate(all="ignore"):
+        return Column(
+            number=number, values=np.ascontiguousarray(values, dtype), name=name, unit=unit
+        )
+
+
+def _with_fields_apart(
+    variables: Iterable[tuple[str, NDArray[Any]]],
+) -> Iterable[tuple[str, NDArray[Any]]]:
+    for name, array in variables:
+        fields = array.dtype.names or ()
+        if fields == ("real", "imag"):
+            yield name, array["real"] + 1j * array["imag"]
+        elif fields:
+            yield from _with_fields_apart(
+                (f"{name}.{field}".lstrip("."), array[field]) for field in fields
+            )
+        else:
+            yield name, array
+
+
+def _add(table: Table, name: str, array: NDArray[Any]) -> None:
+    if array.ndim == 1:
+        table.columns.append(column_of(len(table.columns) + 1, name, array))
+        return
+    if array.shape[0] < array.shape[1]:
+        table.notes.append(f"Each of the {len(array)} rows of {name or 'the array'} is a channel.")
+    else:
+        array = array.T
+    for at, values in enumerate(array, 1):
+        table.columns.append(column_of(len(table.columns) + 1, name and f"{name}_{at}", values))
