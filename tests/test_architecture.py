@@ -18,7 +18,7 @@ PACKAGE = Path(wolfid.__file__).parent
 LAYERS = [
     {"filters", "files", "optimizers", "drawing"},
     {"exports", "benchmarks"},
-    {"identification"},
+    {"identification", "tuning"},
     {"studies"},
     {"papers"},
     {"cli"},

@@ -14,25 +14,28 @@ __version__ = "0.1.0"
 _HOMES = {
     "Labels": "wolfid.identification.record",
     "Model": "wolfid.filters.model",
+    "UnstableModel": "wolfid.filters.model",
     "compare": "wolfid.studies.comparison",
     "fit_response": "wolfid.identification.responses",
     "identify": "wolfid.identification.identify",
     "load": "wolfid.filters.loading",
     "minimize": "wolfid.optimizers.driver",
     "read": "wolfid.files.reading",
+    "tune": "wolfid.tuning.tune",
     "validate": "wolfid.identification.validation",
 }
 
 if TYPE_CHECKING:
     from wolfid.files.reading import read
     from wolfid.filters.loading import load
-    from wolfid.filters.model import Model
+    from wolfid.filters.model import Model, UnstableModel
     from wolfid.identification.identify import identify
     from wolfid.identification.record import Labels
     from wolfid.identification.responses import fit_response
     from wolfid.identification.validation import validate
     from wolfid.optimizers.driver import minimize
     from wolfid.studies.comparison import compare
+    from wolfid.tuning.tune import tune
 else:
 
     def __getattr__(name: str) -> object:
@@ -49,6 +52,7 @@ else:
 __all__ = [
     "Labels",
     "Model",
+    "UnstableModel",
     "WolfidError",
     "compare",
     "fit_response",
@@ -56,5 +60,6 @@ __all__ = [
     "load",
     "minimize",
     "read",
+    "tune",
     "validate",
 ]

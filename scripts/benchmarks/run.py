@@ -10,6 +10,7 @@ import parallel_speed
 import reading_speed
 import real_recordings
 import simulated_plants
+import tuning_quality
 from common import MissingDataError
 
 PARTS = {
@@ -28,6 +29,7 @@ PARTS = {
     "choice": simulated_plants.measure_choice,
     "coverage": simulated_plants.measure_coverage,
     "exports": export_accuracy.main,
+    "tuning": tuning_quality.measure,
     "ablation": hard_cases.measure_ablation,
 }
 

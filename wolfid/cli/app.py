@@ -14,8 +14,8 @@ from wolfid.cli import terminal
 
 # In the order of the help: first the way from a recording to code, then the optimizers.
 COMMANDS = (
-    *("demo", "inspect", "identify", "validate", "simulate", "export", "batch", "generate"),
-    *("compare", "minimize", "reproduce", "list"),
+    *("demo", "inspect", "identify", "validate", "simulate", "export", "tune", "batch"),
+    *("generate", "compare", "minimize", "reproduce", "list"),
 )
 
 

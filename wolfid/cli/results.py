@@ -10,24 +10,28 @@ from typing import TYPE_CHECKING
 
 from wolfid.cli import saving, terminal
 from wolfid.errors import OptionError
-from wolfid.files.protecting import MODEL, PLOT, REPORT
+from wolfid.files.protecting import MODEL, PLOT, REPORT, Kind
 from wolfid.wording import printable
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from wolfid.identification.judging.verdict import Verdict
     from wolfid.identification.result import Result
 
+_Writer = Callable[[Path], object]
 _STYLES = {"good": "green", "caution": "yellow", "bad": "red"}
 
 
 @dataclass(frozen=True)
 class Destinations:
-    """The files to write."""
+    """The files to write. `saved` is the kind of file that --save names in `model`."""
 
     model: Path | None = None
     report: Path | None = None
     plot: Path | None = None
     force: bool = False
+    saved: Kind = MODEL
 
     def check(self, sources: Sequence[str | None], *, prints_json: bool = False) -> None:
         """Refuse now what would fail, or do harm, after a long search."""
@@ -36,7 +40,7 @@ class Destinations:
             raise OptionError("--save, --report and --plot name the same file. Give each its own.")
         if prints_json and self._take_standard_output:
             raise OptionError("--json and the name - both need standard output. Name a file.")
-        for path, kind in ((self.model, MODEL), (self.report, REPORT), (self.plot, PLOT)):
+        for path, kind in ((self.model, self.saved), (self.report, REPORT), (self.plot, PLOT)):
             saving.check(path, kind, sources, self.force)
         if self.plot:
             from wolfid.drawing.figures import image_format
@@ -44,36 +48,47 @@ class Destinations:
             image_format(self.plot)
 
     def deliver(self, result: "Result", *, as_json: bool, command: str | None = None) -> None:
+        self.write_and_show(
+            save=result.model.save,
+            report=partial(result.report, command=command or terminal.command_line()),
+            plot=result.plot,
+            show=lambda: terminal.print_json(result.to_dict()) if as_json else show_result(result),
+        )
+
+    def write_and_show(
+        self,
+        *,
+        save: _Writer,
+        report: _Writer,
+        plot: Callable[[], "Figure"],
+        show: Callable[[], None],
+        noun: str = "model",
+    ) -> None:
         """Save first, so that a closed pipe loses nothing. Show the result even if that fails."""
+        steps: list[tuple[Path | None, _Writer, str]] = [
+            (self.model, save, f"Saved the {noun}"),
+            (self.report, report, "Wrote the report"),
+            (self.plot, partial(_draw, plot), "Drew the main panels"),
+        ]
+        # Standard output comes last, for the same reason.
+        steps.sort(key=lambda step: saving.is_standard_output(step[0]))
         try:
-            self._write(result, command or terminal.command_line())
+            for path, write, done in steps:
+                if path:
+                    saving.save(path, write, f"{done} to {path}.")
         finally:
             with redirect_stdout(sys.stderr if self._take_standard_output else sys.stdout):
-                if as_json:
-                    terminal.print_json(result.to_dict())
-                else:
-                    show_result(result)
+                show()
 
     @property
     def _take_standard_output(self) -> bool:
         return any(map(saving.is_standard_output, (self.model, self.report)))
 
-    def _write(self, result: "Result", command: str) -> None:
-        steps: list[tuple[Path | None, Callable[[Path], object], str]] = [
-            (self.model, result.model.save, "Saved the model"),
-            (self.report, partial(result.report, command=command), "Wrote the report"),
-            (self.plot, partial(_draw, result), "Drew the main panels"),
-        ]
-        # Standard output comes last, for the same reason.
-        for path, write, done in sorted(steps, key=lambda step: saving.is_standard_output(step[0])):
-            if path:
-                saving.save(path, write, f"{done} to {path}.")
 
-
-def _draw(result: "Result", path: Path) -> None:
+def _draw(plot: Callable[[], "Figure"], path: Path) -> None:
     from wolfid.drawing.figures import save_figure
 
-    save_figure(result.plot(), path)
+    save_figure(plot(), path)
 
 
 def show_result(result: "Result") -> None:

@@ -9,11 +9,11 @@ import numpy as np
 from wolfid.errors import ModelError, OptionError
 
 
-def identifier_from(text: str) -> str:
+def identifier_from(text: str, fallback: str = "filter") -> str:
     """Return a C identifier that resembles `text`."""
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
     name = "_".join(re.findall("[A-Za-z0-9]+", plain))
-    return name if name[:1].isalpha() else f"filter_{name}".rstrip("_")
+    return name if name[:1].isalpha() else f"{fallback}_{name}".rstrip("_")
 
 
 def checked_identifier(name: str) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
@@ -13,8 +13,8 @@ from wolfid.arrays import Array, one_of, positive_number
 from wolfid.errors import ModelError
 from wolfid.filters.model import Model
 from wolfid.studies.store import array_digest
-from wolfid.studies.tasks.loop import Loop
 from wolfid.studies.tasks.problem import Objective, Portrait, Problem, Task
+from wolfid.tuning.loop import Loop
 
 CRITERIA = ("itae", "iae")
 # Each per cent of overshoot adds this many per cent to the cost.
@@ -29,13 +29,10 @@ _THIN_GAIN_DB, _THIN_PHASE_DEGREES = 6, 30
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Tuning(Problem):
-    """`sign` is that of the real plant's gain, and so of the gains to use on it."""
-
     loop: Loop
     samples: int
     criterion: str
     time_unit: str
-    sign: float
 
     @property
     def _times(self) -> Array:
@@ -99,7 +96,7 @@ class Tuning(Problem):
         y = self.loop.step_responses(gains[None], self.samples)[0][:, 0]
         settled, margins = _settling(y), self.loop.margins(gains)
         return {
-            **dict(zip(("Kp", "Ki", "Kd"), (self.sign * gains).tolist(), strict=True)),
+            **dict(zip(("Kp", "Ki", "Kd"), (self.loop.sign * gains).tolist(), strict=True)),
             "overshoot (%)": round(100 * max(float(y.max()) - 1, 0), 3),
             f"settling ({self.time_unit})": (
                 settled * self.loop.interval if settled < self.samples else None
@@ -140,36 +137,26 @@ def _settling(step: Array) -> int:
     return int(np.flatnonzero(np.append(True, np.abs(step - 1) > 0.02))[-1])
 
 
-def _loop_around(plant: Model, limit: float | None) -> tuple[Loop, float, bool]:
-    """Return the loop, the plant's DC gain, and whether a sample of delay had to be added."""
+def _loop_around(plant: Model, limit: float | None) -> tuple[Loop, float]:
+    """Return the loop, and the plant's DC gain."""
     if len(plant.branches) != 1:
         raise ModelError(
             f"A PID drives one input, but the model has {len(plant.branches)}. "
             "Identify a model of the input that the controller will move."
         )
-    branch, sos = plant.branches[0], plant.sos
-    gain = branch.dc_gain
-    if not abs(gain) > 1e-6 * np.abs(branch.response(np.linspace(0, np.pi, 512))).max():
+    if plant.branches[0].integrators:
         raise ModelError(
-            f"The model's DC gain is {gain:.3g}, so no steady input holds it at a set point. "
-            "Tune for a model that passes low frequencies."
+            "The model integrates, but this task needs a plant that settles. Use `wolfid tune`."
         )
-    sos[0, :3] *= np.sign(gain)
-    lagging = np.flatnonzero(np.abs(sos[:, 0]) <= 1e-12 * np.abs(sos[:, 1:3]).max(axis=1))
-    if branch.delay == 0 and len(lagging):
-        sos[lagging[0], :3] = *sos[lagging[0], 1:3], 0
-    loop = Loop(
-        sos=sos,
-        delay=max(branch.delay, 1),
-        interval=1 / (plant.fs or 1),
-        limit=_DEFAULT_LIMIT / abs(gain) if limit is None else positive_number(limit, "limit"),
-    )
+    loop, gain = Loop.around(plant.branches[0], plant.fs), plant.dc_gain
+    limit = _DEFAULT_LIMIT / abs(gain) if limit is None else positive_number(limit, "limit")
+    loop = replace(loop, limit=limit)
     if loop.limit * abs(gain) <= 1:
         raise ModelError(
             f"A limit of {loop.limit:g} cannot raise the output by 1, which takes an input of "
             f"{1 / abs(gain):.4g}. Give the actuator's range divided by the set point's step."
         )
-    return loop, gain, branch.delay == 0 and not len(lagging)
+    return loop, gain
 
 
 def _horizon(loop: Loop, gain: float) -> int:
@@ -190,7 +177,7 @@ def _horizon(loop: Loop, gain: float) -> int:
 def _tunings(
     name: str, what: str, plant: Model, criteria: tuple[str, ...], limit: float | None
 ) -> Iterator[Tuning]:
-    loop, gain, added_delay = _loop_around(plant, limit)
+    loop, gain = _loop_around(plant, limit)
     samples, unit = _horizon(loop, gain), "s" if plant.fs else "samples"
     ultimate, period = loop.ultimate()
     gentlest = 0.01 * min(ultimate, 1 / abs(gain))
@@ -203,14 +190,16 @@ def _tunings(
                 f"{criterion.upper()} with an overshoot penalty for {what}, over "
                 f"{samples * loop.interval:.4g} {unit} after a unit step, with the actuator "
                 f"limited to ±{loop.limit:.4g}."
-                + (" The model responds at once, so a sample of delay is added." * added_delay)
+                + (
+                    " The model responds at once, so a sample of delay is added."
+                    * loop.is_delay_added
+                )
             ),
             bounds=np.log10([lower, upper]).T,
             loop=loop,
             samples=samples,
             criterion=criterion,
             time_unit=unit,
-            sign=math.copysign(1, gain),
         )
 
 
