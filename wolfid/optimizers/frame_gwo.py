@@ -30,15 +30,15 @@ _THINNEST = 1e-16
 # a is `reach` while this share of the moves end among the leaders.
 _USUAL_SUCCESS = 0.15
 _SUCCESS_MEMORY = 0.75
-# A sidestep has a longer reach, since it changes few coordinates: at most this share.
-_SIDESTEP_REACH, _SIDESTEP_WIDTH = 1.25, 0.35
+# A sidestep has an a of its own, since it changes few coordinates: at most this share of them.
+_SIDESTEP_REACH, _SIDESTEP_WIDTH = 2.4, 0.35
 # Neither kind of move dies out, so either can come back when the landscape changes.
 _FEWEST_SIDESTEPS, _MOST_SIDESTEPS = 0.03, 0.9
 _RECORD_MEMORY = 0.98
 # A pack has ended when its leaders have not gained for this many moves plus the dimension,
 _PATIENCE = 20
 # or its spread in box widths is down to rounding, or that of its costs is,
-_COLLAPSED, _LEVEL = 1e-14, 1e-13
+_COLLAPSED, _LEVEL = 1e-14, 1e-12
 # or its costs differ by less than this share of their lag behind an earlier pack's best.
 _HOPELESS = 1e-3
 
@@ -50,7 +50,9 @@ class FrameGWO(Configured):
     pack_size: int | None = setting(
         None, "The first pack; auto suits the dimension", least=_SMALLEST_PACK, most=LARGEST_PACK
     )
-    reach: float = setting(1.9, "a, at the usual rate of success", positive=True, most=100)
+    reach: float | None = setting(
+        None, "a, at the usual rate of success; auto suits the dimension", positive=True, most=100
+    )
     adaptation: float = setting(1.2, "How strongly a follows success; 0 holds it", most=10)
     elite: float = setting(0.35, "The best share of the pack, which leads", positive=True, most=1)
     momentum: float = setting(1.3, "How far wolves aim ahead, in shifts of the mean", most=10)
@@ -126,6 +128,7 @@ class _Pack:
 
     def __init__(self, rules: FrameGWO, ground: _Ground, size: int) -> None:
         self._rules, self._ground, self._rng = rules, ground, ground.search.rng
+        self._reach = rules.reach or 2.4 / ground.dimension**0.1
         self._earlier_best = ground.search.best_cost
         can_turn = rules.axes != "box" and ground.dimension <= _MOST_DIMENSIONS_TURNED
         self._frame = _Frame(ground.dimension) if can_turn else None
@@ -149,9 +152,7 @@ class _Pack:
     def move(self) -> None:
         size = len(self._wolves)
         sidesteps = self._rng.random(size) < self._sidestep_share()
-        trials = np.empty_like(self._wolves)
-        if self._frame is not None:
-            trials = self._turn(self._frame)
+        trials = self._turn(self._frame) if self._frame else np.empty_like(self._wolves)
         if (rows := sidesteps.nonzero()[0]).size:
             trials[rows] = self._sidestep(rows)
         # Clipping would pile wolves on a wall, and flatten the pack there for good.
@@ -169,17 +170,16 @@ class _Pack:
 
     def _turn(self, frame: _Frame) -> Array:
         """Return every wolf's move along the pack's axes."""
-        rules = self._rules
         frame.learn(self._offsets, self._drift)
         turned = self._offsets @ frame.axes
-        reach = rules.reach * math.exp(rules.adaptation * (self._success - _USUAL_SUCCESS))
+        reach = self._reach * math.exp(self._rules.adaptation * (self._success - _USUAL_SUCCESS))
         moved = self._encircle(turned, turned, reach * frame.stretch(turned))
         return self._aimed_ahead(moved @ frame.axes.T)
 
     def _sidestep(self, rows: NDArray[np.intp]) -> Array:
         """Return moves along a few of the box's axes, at least one, for these wolves."""
-        reach = _SIDESTEP_REACH * self._rules.reach
-        moved = self._aimed_ahead(self._encircle(self._offsets, self._offsets[rows], reach))
+        offsets = self._encircle(self._offsets, self._offsets[rows], _SIDESTEP_REACH)
+        moved = self._aimed_ahead(offsets)
         draws = self._rng.random(moved.shape)
         widths = _SIDESTEP_WIDTH * self._rng.random((len(rows), 1))
         changed = draws <= np.maximum(widths, draws.min(axis=1, keepdims=True))
