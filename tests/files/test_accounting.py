@@ -159,6 +159,11 @@ DOUBTS = {
     "no unit": (csv("time,u,y", K, U, Y), "--time-unit ms"),
     "since start-up": (csv("time,u,y", 2 * 10**6 + 500 * K, U, Y), "--time-unit ms"),
     "uneven": (csv("time (s),u,y", K**1.5, U, Y), "--time none --fs 1"),
+    "stopped clock": (csv("time,u,y", 0 * K, U, Y), "--fs 1"),
+    "numbered rows": (csv("", K, U, Y), "--time 1"),
+    "odd separator": (csv("u~y", U, Y, delimiter="~"), "--delimiter ~"),
+    "divided": (csv("f,V(in),V(out)", F, 2 + 0 * H, H), "--output 3"),
+    "negative weights": (csv("f,H,weight", F, H, -F), "--weights none"),
     "several traces": (csv("f,Re A,Im A,Re B,Im B", F, U, Y, H.real, H.imag), "--output B"),
     "parts": (csv("", F, H.real, H.imag), "--real 2 --imag 3"),
     "scale": (csv("f,gain,phase (rad)", F, abs(H), np.angle(H)), "--magnitude-unit linear"),
@@ -169,7 +174,7 @@ DOUBTS = {
 def test_following_the_advice_gives_the_right_result(saved, doubt):
     text, advice = DOUBTS[doubt]
     path, words = saved(text), shlex.split(advice)
-    is_response = doubt in ("several traces", "parts", "scale")
+    is_response = text.startswith("f,") or doubt == "parts"
 
     def attempt(output=None, input=None, **flags):
         if is_response:

@@ -220,6 +220,7 @@ WRITERS = {
     "ranged.parquet": pd.DataFrame(
         {"u": U, "y": Y}, pd.RangeIndex(0, 1500, 5, name="time_ms")
     ).to_parquet,
+    "tags.json": partial(FRAME.melt("t").to_json, orient="records", double_precision=15),
     "tags.parquet": FRAME.melt("t").to_parquet,
     "short blocks.lvm": lambda path: lvm(path, x_columns="One", blocks=100),
     "int16.wav": lambda path: wavfile.write(path, 200, (BOTH * 32768).astype(np.int16)),

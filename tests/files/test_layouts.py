@@ -173,6 +173,10 @@ LAYOUTS = {
     "aligned names over tabs": (
         "Index   time       v(in)      v(out)   \n" + "-" * 40 + "\n" + rows("{k}\t{t:e}\t{u}\t{y}\t"), 1000, ("v(in)", "v(out)")),
     "the current of a source": ("time,V(out),V(in),I(Vin)\n" + rows("{t:e},{y},{u},{k}.5e-3"), 1000, ("V(in)", "V(out)")),
+    "coloured log": (rows("\x1b[0;32mA0:{u} A1:{y}\x1b[0m"), None, ("A0", "A1")),
+    "pairs in a column of words": ("t,u,y,info\n" + rows("{t:.3f},{u},{y},mode=3"), 1000, ("u", "y")),
+    "words and zones before the values": (rows("rig,2024-01-01T10:00:{k:02d}+02:00,{u},{y}"), 1, ("column 3", "column 4")),
+    "wide brackets": ("t（ms）,u（V）,y（V）\n" + rows("{k},{u},{y}"), 1000, ("u", "y")),
     "padded with NUL": ("u,y\n" + PAIRS + "\0" * 300, None, ("u", "y")),
 }  # fmt: skip
 

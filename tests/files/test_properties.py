@@ -22,6 +22,20 @@ LVM = (
     "Channels\t2\t\t\nSamples\t12\t12\t\nY_Unit_Label\tV\tg\t\nDelta_X\t0.001000\t0.001000\t\n"
     "***End_of_Header***\t\t\t\nX_Value\tu\ty\tComment\n"
 ) + "".join(f"\t{k % 3}.5\t-{k}.25\n" for k in range(24))
+OTHERS = [
+    head + "".join(row.format(k=k, t=k**1.5, v=k * k % 7) for k in range(1, 21)) + foot
+    for head, row, foot in [
+        ("", "10:00:{k:02d} -> pwm: {v}%, rpm: {t:.1f}\n", ""),
+        ("", "[10:00:{k:02d}] {v},{t:.1f}\n", ""),
+        ("tag,time,value\n", "u,{k},{v}\ny,{k},{t}\n", ""),
+        ("time\tV(in)\tV(out)\n", "{t:e}\t{v}\t{k}\n", ""),
+        ("! part\n# MHz Z DB R 50\n", "{k} -{v} {t}\n", ""),
+        ('{"fs": 9, "log": [', '{{"u": {v}, "y": [{t}, 1]}},\n', "{}]}"),
+        ("# name: m\n# type: matrix\n# rows: 20\n# columns: 2\n", " {v} {t}\n", ""),
+        ("Title: a\nPlotname: b\nNo. Points: 20\nVariables:\n 0 time time\n 1 u voltage\n"
+         " 2 y voltage\nValues:\n", "{k} {t}\n {v}\n {k}\n", ""),
+    ]
+]  # fmt: skip
 SCRAPS = [
     *',;\t \n\r"#-+.:e0/\0%(j', "nan", "inf", "1e999", "1e-320", "99999999999999999999",
     "\ufeff", "µs",
@@ -96,7 +110,7 @@ def specimen(rng):
     bode = "f (Hz),gain (dB),phase (deg)\n" + "".join(f"{2**k},-{k}.5,-{9 * k}\n" for k in range(9))
     timed = "time,u,y\n" + "".join(f"{k / 10},{k % 2},{k}.5\n" for k in range(rng.randint(1, 20)))
     return rng.choice(
-        [random_table(rng)[0], *(text.encode() for text in (LVM, dated, bode, timed))]
+        [random_table(rng)[0], *(text.encode() for text in (LVM, dated, bode, timed, *OTHERS))]
     )
 
 

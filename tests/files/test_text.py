@@ -159,6 +159,10 @@ def test_long_files_with_a_row_per_tag(saved):
     assert_array_equal(read(saved("time,tag,value\n" + "".join(rows)))["b"], range(1, 3000, 3))
 
 
+def test_a_lone_semicolon_among_spaced_rows(saved):
+    assert read(saved("u y\n1 2\n;\n3 4\n5 6\n")).n_samples == 3
+
+
 def test_line_breaks_within_quotes(saved):
     lines = ['"Time\n(ms)",y,note', '0,1,"two\nlines"', "2,2,", '4,3,5" nail', "6,4,", "1,5,"]
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from wolfid.atomic import write_text
 from wolfid.errors import FileError, OptionError
-from wolfid.files.formats.opening import SUFFIXES
+from wolfid.files.formats.opening import OTHER_SUFFIXES, SUFFIXES
 from wolfid.files.options import files_among
 from wolfid.files.protecting import check_study_folder, refuse_overwriting
 from wolfid.filters import model_file
@@ -85,16 +85,20 @@ def _recordings(folder: Path, out: Path, shared: Sequence[Path]) -> list[Path]:
             path
             for path in sorted(folder.resolve().iterdir())
             # Hidden files and Excel's lock files are not recordings.
-            if path.suffix.lower() in SUFFIXES and not path.name.startswith((".", "~$"))
+            if not path.name.startswith((".", "~$"))
             if path.is_file() and path.resolve() not in shared
         ]
     except OSError as error:
         raise FileError(
             f"Cannot list {folder}: {error.strerror}. Name a folder of recordings."
         ) from error
+    paths = [path for path in paths if path.suffix.lower() in SUFFIXES] or [
+        path for path in paths if path.suffix.lower() in OTHER_SUFFIXES
+    ]
     if not paths:
         raise FileError(
-            f"{folder} holds no recordings. Their names must end in one of: {' '.join(SUFFIXES)}."
+            f"{folder} holds no recordings. Their names must end in one of: "
+            f"{' '.join(SUFFIXES + OTHER_SUFFIXES)}."
         )
     return paths
 

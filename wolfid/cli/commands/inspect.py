@@ -88,7 +88,7 @@ def _roles(summary: dict[str, Any]) -> str:
             f"{response['from_hz']:,.10g} to {response['to_hz']:,.10g} Hz."
         )
     elif sum(channel["role"] != "axis" for channel in summary["channels"]) == 1:
-        sentences.append("One signal: pair it with another file, or read it with --impulse.")
+        sentences.append("One signal: pair it with another file, or use --impulse or --step.")
     elif not inputs or not output:
         flags = " and ".join(["--input"] * (not inputs) + ["--output"] * (not output))
         sentences.append(f"The file does not make the roles plain: choose with {flags}.")

@@ -140,11 +140,12 @@ def _undecided(recording: Recording, inputs: list[Channel], outputs: list[Channe
     if len(main_channels(recording)) < 2 <= len(signals):
         return _unequal(recording, signals)
     if len(main_channels(recording)) < 2:
-        timed = any(channel.is_time for channel in recording.channels)
+        # Only a column that was guessed to be the time can be taken back.
+        timed = any(note.startswith("The steadily rising") for note in recording.notes)
         return (
             f"{recording.source} holds one signal ({channels}), and identification needs an input "
-            "and an output. Name the input's file before the output's, or add --impulse if this "
-            "is an impulse response."
+            "and an output. Name the input's file before the output's, or add --impulse or --step "
+            "if it is the response to one."
             + (" If the time column is really the input, add --time none." if timed else "")
         )
     missing = [role for role, found in (("input", inputs), ("output", outputs)) if not found]

@@ -13,6 +13,8 @@ from wolfid.wording import counted
 
 # Rates estimated from two time columns agree no better than this.
 _RATE_TOLERANCE = 1e-4
+# Channels whose samples lie within this share of a step are as good as simultaneous.
+_SLIGHT_SKEW = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,12 @@ def aligned(channels: list[Channel], notes: list[str]) -> list[Channel]:
     skips = [0] * len(channels)
     starts = [channel.start for channel in channels if channel.start is not None]
     if len(starts) == len(channels) and channels[0].fs:
-        skips = [round((max(starts) - start) * channels[0].fs) for start in starts]
+        leads = [(max(starts) - start) * channels[0].fs for start in starts]
+        skips = [round(lead) for lead in leads]
+        if (skew := max(abs(lead - round(lead)) for lead in leads)) > _SLIGHT_SKEW:
+            notes.append(
+                f"The channels are sampled {skew:.2g} of a step apart, which counts as delay."
+            )
     length = min(len(one.values) - skip for one, skip in zip(channels, skips, strict=True))
     if length < 1:
         raise SignalError(

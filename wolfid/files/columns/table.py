@@ -33,7 +33,10 @@ class Column:
 
 @dataclass(kw_only=True, eq=False)
 class Tags:
-    """A column that may say which signal each row belongs to. `codes` are places in `words`."""
+    """A column that may say which signal each row belongs to.
+
+    `codes` are places in `words`. `number` is 0 where the file has no order of columns.
+    """
 
     number: int
     name: str

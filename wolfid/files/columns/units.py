@@ -35,6 +35,7 @@ _PLAIN = vocabulary(
     "count counts lsb au a.u. vpp vrms "
     "v a pa sequence unit units - -- 1"
 )
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _BRACKETED = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|\{([^{}]*)\})")
 
 
@@ -64,7 +65,7 @@ def is_unit(text: str) -> bool:
 
 def split_heading(heading: str) -> tuple[str, str]:
     """Return the name and unit in "Time (s)", "Force [N]", "t / ms" or "Zeit in s"."""
-    heading = heading.strip()
+    heading = heading.translate(_WIDE_BRACKETS).strip()
     if len(heading) > 200:
         return heading, ""
     if match := _BRACKETED.fullmatch(heading):

@@ -28,8 +28,9 @@ SUFFIXES = (
     ".csv", ".tsv", ".txt", ".dat", ".asc", ".prn", ".lvm", ".gz", ".bz2", ".xz",
     ".wav", ".flac", ".aif", ".aiff", ".w64", ".mat", ".h5", ".hdf5", ".npy", ".npz",
     ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet", ".tdms",
-    ".uff", ".unv", ".raw",
 )  # fmt: skip
+# Files with these endings are often something else, so they count only where there are no others.
+OTHER_SUFFIXES = (".uff", ".unv", ".raw", ".json", ".log")
 
 # A pattern for a format's first bytes, its name, and its reader in `wolfid.files.formats.binary`.
 _SIGNATURES = (

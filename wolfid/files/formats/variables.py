@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from wolfid.errors import FileError
 from wolfid.files.columns import limits
 from wolfid.files.columns.limits import check_array, check_shape
+from wolfid.files.columns.names import TAG_WORDS, is_called
 from wolfid.files.columns.rates import rate_in_value
-from wolfid.files.columns.table import Column, Table
+from wolfid.files.columns.table import Column, Table, Tags
 from wolfid.files.columns.units import split_heading
 
 _START_NAMES = ("t0", "start_time", "starting_time", "start_offset", "tstart")
@@ -41,6 +42,14 @@ def table_of(
         if array.ndim == 0:
             # Going through text gives a single-precision 0.001 its intended value.
             scalars[name] = float(str(array)) if array.dtype.kind in "iuf" else array.item()
+        elif (
+            array.ndim == 1
+            and array.dtype.kind in "UO"
+            and is_called(name, TAG_WORDS)
+            and not table.tags
+        ):
+            words, codes = np.unique(array.astype(str), return_inverse=True)
+            table.tags = Tags(number=0, name=name, codes=codes, words=tuple(map(str, words)))
         elif array.size and (
             array.dtype.kind not in "biufcmM" or not is_signal_shaped(array.shape)
         ):

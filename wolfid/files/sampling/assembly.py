@@ -167,9 +167,10 @@ class _Group:
         starts = [self.columns.index(clock) for clock in clocks]
         ends = [*starts[1:], len(self.columns)]
         parts = [self.columns[start:end] for start, end in zip(starts, ends, strict=True)]
-        if starts[0] == 0 and all(len(part) > 1 for part in parts):
+        differ = any(not np.array_equal(one.values, clocks[0].values) for one in clocks[1:])
+        if differ and starts[0] == 0 and all(len(part) > 1 for part in parts):
             return list(zip(clocks, parts, strict=True))
-        return [(max(clocks, key=axes.fitness), self.columns)]
+        return [(max(clocks, key=axes.fitness) if differ else clocks[0], self.columns)]
 
     def _on_grid(
         self, members: list[Column], clock: Column | None, *, is_time: bool

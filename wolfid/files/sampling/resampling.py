@@ -40,8 +40,9 @@ def doubles_its_steps(grid: Grid) -> bool:
     if grid.slots is None:
         return False
     counts = np.diff(grid.slots)
-    is_doubled = (counts & (counts - 1) == 0).all()
-    return bool(is_doubled and len(np.unique(counts)) > 2 and np.mean(counts > 1) > 0.2)
+    if np.mean(counts > 1) < 0.2:
+        return False
+    return bool((counts & (counts - 1) == 0).all() and len(np.unique(counts)) > 2)
 
 
 def fine_step(times: Array, signals: Sequence[Array]) -> tuple[float, bool]:

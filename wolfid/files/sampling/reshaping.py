@@ -38,7 +38,8 @@ def one_row_per_time(table: Table, options: ReadOptions) -> Table:
             return _pair_means(table)
     if table.tags is None:
         return table
-    note = f"Ignored columns that are not numbers: {table.tags.number} {table.tags.name!r}."
+    label = f"{table.tags.number or ''} {repr(table.tags.name) if table.tags.name else ''}"
+    note = f"Ignored columns that are not numbers: {label.strip()}."
     if len(table.tags.words) > 1 and is_called(table.tags.name, TAG_WORDS):
         note += f" Rows of {', '.join(map(repr, table.tags.words[:4]))} are not told apart."
     return replace(table, notes=[*table.notes, note])
@@ -57,7 +58,9 @@ def _numbered_tags(columns: list[Column], clock: Column) -> Tags | None:
 
 def _are_signals(tags: Tags, clock: Column, signals: list[Column]) -> bool:
     """Tell whether the words name signals recorded side by side, and not states or runs."""
-    if len(tags.words) < 2 or not signals or 2 * len(tags.words) > len(tags.codes):
+    if len(tags.codes) != len(clock.values) or not signals:
+        return False
+    if len(tags.words) < 2 or 2 * len(tags.words) > len(tags.codes):
         return False
     changes = np.diff(tags.codes) != 0
     if np.mean(changes & (np.diff(clock.values) == 0)) > 0.3:
@@ -72,7 +75,10 @@ def _are_signals(tags: Tags, clock: Column, signals: list[Column]) -> bool:
 
 
 def _by_tag(table: Table, tags: Tags, clock: Column, signals: list[Column]) -> Table:
-    notes = [*table.notes, f"Each name in column {tags.number} becomes a channel."]
+    notes = [
+        *table.notes,
+        f"Each name in {tags.name or f'column {tags.number}'} becomes a channel.",
+    ]
     values = [one for one in signals if is_called(one.name, VALUE_WORDS)][:1] or signals
     if unused := [one.label for one in signals if one not in values]:
         notes.append(f"Ignored columns beside {values[0].label}: {', '.join(unused[:9])}.")

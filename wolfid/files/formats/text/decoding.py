@@ -23,6 +23,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t] ?)"(?:[^"]|"")*$')
+# A terminal's colour codes, which a captured serial log keeps.
+_COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
 _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1e]")
 
 
@@ -48,6 +50,8 @@ def open_text(
 
 def split_lines(block: bytes, encoding: str) -> list[str]:
     text = block.decode(encoding, errors="replace").replace("\ufeff", "")
+    if "\x1b" in text:
+        text = _COLOUR.sub("", text)
     # A Windows program that writes CR LF in text mode ends its lines with CR CR LF.
     lines = re.sub(r"\r(?:\r?\n)?", "\n", text).split("\n") if "\r" in text else text.split("\n")
     if '"' in text:

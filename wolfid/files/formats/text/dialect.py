@@ -37,7 +37,7 @@ def comment_in(line: str, delimiter: str) -> str | None:
     match = _COMMENT.match(line)
     if match is None or match[1][0] == delimiter:
         return None
-    first, *rest = split(line, delimiter)
+    first, *rest = split(line, delimiter) or [""]
     # Spreadsheets write #N/A for a missing value, and Fortran writes stars for an overflow.
     is_overflow = first.startswith("***") and not first.strip("*")
     # A lone # may head a column of row numbers.

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from wolfid.errors import FileError
 from wolfid.files.columns.stamps import elapsed, parse_stamp
 from wolfid.files.columns.table import Column, Table
+from wolfid.files.formats.text.cells import MISSING
 from wolfid.files.formats.variables import table_of
 
 _START = re.compile(r'\s*(\{\s*"[^"]*"\s*:|\[\s*[{\[]|\[\s*\n\s*[-\d])')
@@ -34,7 +35,7 @@ def read_json(text: str) -> Table:
         content = _parsed(text, notes)
         if isinstance(content, dict) and "sysid" in content and (tests := _sysid(content)):
             return tests
-        if isinstance(content, dict) and type(content.get("format")) is int and "a" in content:
+        if isinstance(content, dict) and {"format", "provenance"} <= content.keys():
             raise FileError("It is a wolfid model, in JSON. Name a recording here.")
         table = table_of("JSON", list(_arrays("", content)))
     except (ValueError, OverflowError, RecursionError) as error:
@@ -94,9 +95,13 @@ def _is_table(rows: Any) -> bool:
     return are_lists and len({len(row) for row in rows}) == 1
 
 
+def _is_missing(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and (not cell or cell.lower() in MISSING))
+
+
 def _vector(cells: list[Any]) -> NDArray[Any]:
     try:
-        return np.array([math.nan if cell is None else float(cell) for cell in cells])
+        return np.array([math.nan if _is_missing(cell) else float(cell) for cell in cells])
     except ValueError:
         stamps = [parse_stamp(str(cell)) for cell in cells]
     if None in stamps:

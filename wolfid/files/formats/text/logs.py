@@ -41,9 +41,19 @@ def is_log(head: Sequence[str]) -> bool:
     """Judge by the last lines, since a table's preamble has pairs of names and values too."""
     lines = [line for line in head[:-1] or head if line.strip()][-_LINES_JUDGED:]
     lines = [line for line in lines if comment_in(line, ",") is None and len(line) < _LONGEST_LINE]
-    if 2 * sum(bool(_STAMP.match(line)) for line in lines) > len(lines):
+    if 2 * sum(bool(_unstamped(line)[0]) for line in lines) > len(lines):
         return True
-    return _has_pairs(lines)
+    return _has_pairs(lines) and not _has_header(head, lines)
+
+
+def _has_header(head: Sequence[str], lines: Sequence[str]) -> bool:
+    """Tell whether this is a table under a header, which merely has pairs in a column of words."""
+    delimiter = find_delimiter(lines)
+    cells = split(lines[len(lines) // 2], delimiter)
+    if delimiter == " " or not any(kind_of(cell) in VALUE_KINDS for cell in cells):
+        return False
+    above = (split(line, delimiter) for line in head[:99] if not re.search("[:=]", line))
+    return any(len(row) == len(cells) and {*map(kind_of, row)} == {Kind.TEXT} for row in above)
 
 
 def read_log(lines: Iterable[str], options: ReadOptions) -> Table:
@@ -62,6 +72,7 @@ def read_log(lines: Iterable[str], options: ReadOptions) -> Table:
 
 
 def _unstamped(line: str) -> tuple[str, str]:
+    line = line.replace('"', "").replace("\0", "")
     match = _STAMP.match(line)
     return (match[1] or match[2], line[match.end() :]) if match else ("", line)
 
@@ -71,10 +82,12 @@ def _stamped_row(at: int, line: str, delimiter: str, width: int) -> Row | None:
     cells = split(text, delimiter)
     if not any(cells):
         return None
-    if any(kind_of(cell) in (*VALUE_KINDS, Kind.MISSING) for cell in cells[:width]):
+    kinds = {kind_of(cell) for cell in cells[:width]}
+    if kinds & {*VALUE_KINDS, Kind.MISSING} and (stamp or kind_of(cells[0]) is not Kind.TEXT):
         return Row(at, [stamp, *cells], line)
     # A line of words is the header if it has a word for each column, and otherwise a message.
-    return Row(at, ["time", *cells] if len(cells) == width else [text.strip()], text)
+    is_header = len(cells) == width and kinds == {Kind.TEXT}
+    return Row(at, ["time", *cells] if is_header else [text.strip()], text)
 
 
 def _has_pairs(lines: Sequence[str]) -> bool:
@@ -96,7 +109,9 @@ def _readings(line: str, has_decimal_commas: bool) -> list[_Reading]:
     if has_decimal_commas:
         text = re.sub(r"(?<=\d),(?=\d)", ".", text)
     found = [_Reading("time", stamp)] if stamp else []
-    parts = re.split(r"(?<!\d)[:=]+|=|:(?!\d\d:\d\d)(?<!\d:\d\d:)", text)
+    # A colon between digits is part of a time, unless it ends a name such as A0.
+    text = re.sub(r"(?<![\w.:-])([^\W\d]\w*):", r"\1=", text)
+    parts = re.split(r"(?<!\d)[:=]+|=|:(?=\s)", text)
     name = ""
     for at, part in enumerate(parts if len(parts) > 1 else (), 1):
         values, following = _values_and_name(part, is_first=at == 1, is_last=at == len(parts))

@@ -220,7 +220,7 @@ def _finish(body: Body, format: str, options: ReadOptions) -> Table:
     columns = []
     for field in body.fields:
         values = np.concatenate(body.parts.pop(field.index))
-        if not np.isnan(values).all():
+        if not (np.isnan(values[0]).all() and np.isnan(values).all()):
             name = headings.names.get(field.index) or layout.labels.get(field.index, "")
             unit = headings.units.get(field.index, "")
             columns.append(
