@@ -5,6 +5,8 @@ import os
 import pkgutil
 import subprocess
 import sys
+from collections import defaultdict
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -56,6 +58,51 @@ def test_imports_run_one_way():
         if part != own and (LEVELS.get(part, -2) >= LEVELS.get(own, -1) or part in wolfid._HOMES)
     ]
     assert wrong == []
+
+
+def runtime_imports(node):
+    """Yield the names that a module imports at any depth, other than for type checking."""
+    if isinstance(node, ast.ImportFrom):
+        yield from (f"{node.module}.{alias.name}" for alias in node.names)
+    elif isinstance(node, ast.Import):
+        yield from (alias.name for alias in node.names)
+    is_typing = isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
+    for child in node.orelse if is_typing else ast.iter_child_nodes(node):
+        yield from runtime_imports(child)
+
+
+def import_circle(package):
+    """Return files or folders of one folder that import each other in a circle, or None."""
+    needs = defaultdict(set)
+    for path in package.rglob("*.py"):
+        own = path.relative_to(package.parent).with_suffix("").parts
+        for name in runtime_imports(ast.parse(path.read_text(encoding="utf-8"))):
+            other = tuple(name.split("."))
+            while other and not package.parent.joinpath(*other).is_dir():
+                if package.parent.joinpath(*other).with_suffix(".py").is_file():
+                    break
+                other = other[:-1]
+            other += ("__init__",) * package.parent.joinpath(*other).is_dir()
+            fork = next((k for k, (a, b) in enumerate(zip(own, other, strict=False)) if a != b), 0)
+            if fork:
+                needs[".".join(own[: fork + 1])].add(".".join(other[: fork + 1]))
+    try:
+        TopologicalSorter(needs).prepare()
+    except CycleError as error:
+        return set(error.args[1])
+    return None
+
+
+def test_nothing_imports_in_a_circle():
+    assert import_circle(PACKAGE) is None
+
+
+def test_a_circle_through_a_folder_and_a_function_is_seen(tmp_path):
+    (tmp_path / "top" / "inner").mkdir(parents=True)
+    (tmp_path / "top" / "loose.py").write_text("def f():\n    from top.inner import first")
+    (tmp_path / "top" / "inner" / "first.py").write_text("")
+    (tmp_path / "top" / "inner" / "second.py").write_text("from top.loose import f")
+    assert import_circle(tmp_path / "top") == {"top.loose", "top.inner"}
 
 
 def test_only_the_command_line_prints_or_exits():

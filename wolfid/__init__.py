@@ -12,7 +12,7 @@ from wolfid.errors import WolfidError
 __version__ = "0.1.0"
 
 _HOMES = {
-    "Labels": "wolfid.identification.record",
+    "Labels": "wolfid.identification.data.data",
     "Model": "wolfid.filters.model",
     "UnstableModel": "wolfid.filters.model",
     "compare": "wolfid.studies.comparison",
@@ -29,8 +29,8 @@ if TYPE_CHECKING:
     from wolfid.files.reading import read
     from wolfid.filters.loading import load
     from wolfid.filters.model import Model, UnstableModel
+    from wolfid.identification.data.data import Labels
     from wolfid.identification.identify import identify
-    from wolfid.identification.record import Labels
     from wolfid.identification.responses import fit_response
     from wolfid.identification.validation import validate
     from wolfid.optimizers.driver import minimize

@@ -51,8 +51,8 @@ def measure_hard_cases() -> None:
     report(
         "median time",
         f"{seconds:.3f} s against {peer_seconds:.2f} s, ratio {seconds / peer_seconds:.3f}",
-        "at most 0.2",
-        seconds <= peer_seconds / 5,
+        "at most 0.125",
+        seconds <= peer_seconds / 8,
     )
 
 

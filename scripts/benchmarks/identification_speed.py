@@ -14,8 +14,9 @@ from scipy import signal
 
 import wolfid
 from wolfid.filters.kernels import pack_mse
-from wolfid.identification.fitting import pole_sets
-from wolfid.identification.fitting.time_problem import Extras, TimeProblem
+from wolfid.identification.criteria.records import RecordCriterion
+from wolfid.identification.data.record import Record
+from wolfid.identification.structure import Structure
 from wolfid.optimizers import GWO
 from wolfid.papers.iir import IirProblem
 
@@ -47,8 +48,12 @@ def measure_kernels() -> None:
     a = np.array([np.convolve([1, *held], [1, *pair]) for pair in zip(a1, a2, strict=True)])
     for length, least in ((1000, 12), (100_000, 6)):
         u, y = rng.normal(size=(2, length))
-        problem = TimeProblem(u[None], y, np.ones(length, bool), [0, length], Extras())
-        hunt = problem.pack_score(pole_sets.joined(held, pole_sets.NONE), 4, 2)
+        record = Record.of(u, y / np.abs(y).max(), None)
+        criterion, y = (
+            RecordCriterion(record=record, onset=record.onset, levels=0 * u[:1]),
+            record.output,
+        )
+        hunt = criterion.problem(Structure(4, 4, (0,))).pack_score(held, 4, 2)
         for what, ours, theirs in [
             ("coefficients", partial(pack_mse, b, a, u, y), partial(_lfilter_errors, b, a, u, y)),
             ("poles", partial(hunt, a1, a2), partial(_projected_errors, a, u, y)),
@@ -100,8 +105,8 @@ def measure_scale() -> None:
         seconds, one_pass, peak = map(float, printed.split())
         rows.append((seconds, peak))
         text = f"{seconds:.2f} s, {seconds / one_pass:.0f} lfilter passes, peak {peak:.0f} MB"
-        target = "500 passes" if length == 1_000_000 else ""
-        report(f"order 4, {length:,} samples", text, target, seconds <= 500 * one_pass)
+        target = "150 passes" if length == 1_000_000 else ""
+        report(f"order 4, {length:,} samples", text, target, seconds <= 150 * one_pass)
     growth = np.max([np.divide(later, first) for first, later in pairwise(rows)], axis=0)
     text = f"time {growth[0]:.1f} times, memory {growth[1]:.1f} times"
     report("largest step", text, "12 times, under 2 GB", growth.max() <= 12 and rows[-1][1] < 2000)

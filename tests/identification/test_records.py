@@ -323,3 +323,12 @@ def test_any_odd_record_gives_a_stable_model_or_a_clear_error(seed):
         return
     assert np.abs(result.model.poles).max(initial=0) < 1
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["fit_percent"] <= 100
+
+
+@pytest.mark.parametrize("first_gap", [0, 1])
+def test_decimation_takes_the_samples_between_regular_gaps(rng, first_gap):
+    u = np.repeat(rng.normal(size=100), 20)
+    y = signal.lfilter([0, 0.05], [1, -0.95], u)
+    y[first_gap::2] = np.nan
+    model = wolfid.identify(u, y, decimate=2, poles=1, zeros=2, delay=0).model
+    assert model.poles[0] == pytest.approx(0.95**2, abs=0.002)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 import wolfid
-from wolfid.identification.record import Record
+from wolfid.identification.data.record import Record
 from wolfid.identification.report.panels import thinned
 from wolfid.identification.report.spectra import measured_response
 

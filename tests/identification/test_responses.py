@@ -105,3 +105,13 @@ def test_an_impulse_response_is_a_record_of_one_pulse(length):
 def test_bad_input_is_refused_with_its_cause(frequencies, response, options, message):
     with pytest.raises(wolfid.WolfidError, match=message):
         wolfid.fit_response(frequencies, response, **options)
+
+
+def test_the_band_takes_angles_by_name_and_refuses_them_as_cycles(rng):
+    angles, response = signal.freqz([1, 0.5], [1, -0.7], 64)
+    result = wolfid.fit_response(angles, response + 0.01 * rng.normal(size=64), poles=1, zeros=1)
+    band = result.uncertainty.band
+
+    assert_allclose(band(angles=result.frequencies), band(result.frequencies / (2 * np.pi)))
+    with pytest.raises(wolfid.WolfidError, match=r"band\(angles="):
+        band(result.frequencies)

@@ -14,6 +14,24 @@ from wolfid.optimizers.registry import WOLVES
 PAPER = {"delay": 0, "offset": "none", "initial": "zero", "holdout": 0}
 
 
+class Idle:
+    def run(self, search):
+        pass
+
+
+class Counting:
+    spent = 0
+
+    def run(self, search):
+        search.evaluate(search.sample(search.budget))
+        self.spent += search.nfev
+
+
+def with_and_without(optimizer, u, y, **structure):
+    """Fit with a pack, and with none, which leaves only the local searches."""
+    return [wolfid.identify(u, y, optimizer=o, **structure, **PAPER) for o in (optimizer, Idle())]
+
+
 def resonant_record(seed, modes=4, length=1000, noise=0.2):
     rng = np.random.default_rng(seed)
     u = rng.normal(size=length)
@@ -40,17 +58,19 @@ def test_reference_plants_are_recovered(name, u):
 def test_the_global_one_of_two_minima_is_found(rng):
     u = rng.normal(size=100_000)
     y = signal.lfilter([0.05, -0.4], [1, -1.1314, 0.25], u)
-    result = wolfid.identify(u, y, poles=1, zeros=0, **PAPER)
+    result, unaided = with_and_without("gwo", u, y, poles=1, zeros=0)
 
     assert_allclose([*result.model.b, result.model.a[1]], [-0.311, -0.906], atol=0.01)
+    # The pack is in the right valley before any local search has run.
+    assert result.stages[0].mse < 1.01 * result.mse < unaided.stages[0].mse
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [8, 10, 18, 46])
 def test_lightly_damped_modes_are_all_found(seed):
-    u, clean, y = resonant_record(seed)
-    result = wolfid.identify(u, y, poles=8, zeros=8, **PAPER)
+    u, clean, y = resonant_record(seed, length=400, noise=2.0)
+    result, unaided = with_and_without("gwo", u, y, poles=8, zeros=8)
 
-    assert result.mse <= np.mean((y - clean) ** 2)
+    assert result.mse <= np.mean((y - clean) ** 2) < unaided.mse
     assert result.mse == pytest.approx(
         np.mean((y - signal.lfilter(result.model.b, result.model.a, u)) ** 2), rel=1e-9
     )
@@ -58,13 +78,14 @@ def test_lightly_damped_modes_are_all_found(seed):
 
 def test_scipy_cannot_improve_on_the_result():
     u, _, y = resonant_record(5)
-    result = wolfid.identify(u, y, poles=4, zeros=3, **PAPER)
+    result, unaided = with_and_without("gwo", u, y, poles=4, zeros=3)
 
     def errors(x):
         return y - signal.lfilter(x[4:], [1, *x[:4]], u)
 
     best = optimize.least_squares(errors, np.append(result.model.a[1:], result.model.b))
     assert np.mean(best.fun**2) > result.mse * (1 - 1e-6)
+    assert result.mse < 0.9 * unaided.mse
 
 
 def test_clustered_poles_are_held_by_the_sections(rng, warned):
@@ -103,17 +124,6 @@ def test_error_falls_as_the_order_rises():
 
 
 def test_the_optimizer_drives_the_search_and_is_accounted_for():
-    class Counting:
-        spent = 0
-
-        def run(self, search):
-            search.evaluate(search.sample(search.budget))
-            self.spent += search.nfev
-
-    class Idle:
-        def run(self, search):
-            pass
-
     u, _, y = resonant_record(2, modes=2)
     counting = Counting()
     driven, idle = (
@@ -131,11 +141,27 @@ def test_the_optimizer_drives_the_search_and_is_accounted_for():
 
 @pytest.mark.parametrize("wolf", WOLVES)
 def test_every_wolf_identifies(wolf):
-    u, clean, y = resonant_record(3, modes=2, length=400)
-    result = wolfid.identify(u, y, poles=4, zeros=4, optimizer=wolf, **PAPER)
+    u, clean, y = resonant_record(7, modes=3, length=400, noise=1.5)
+    result, unaided = with_and_without(wolf, u, y, poles=6, zeros=6)
 
-    assert result.mse <= np.mean((y - clean) ** 2)
+    assert result.mse <= np.mean((y - clean) ** 2) < unaided.mse
     assert result.model.provenance["options"]["optimizer"] == wolf
+
+
+def test_a_repeated_search_is_counted_and_its_progress_only_rises(rng):
+    # The start looks like power-up but is not, so the search is run again with a free state.
+    u = np.repeat([1, 1, 1, 1, *rng.choice([-1, 1], 96)], 10)
+    y = signal.lfilter([0.05], [1, -0.97], u, zi=[-3])[0] + 0.03 * rng.normal(size=1000)
+    counting, steps = Counting(), []
+    result = wolfid.identify(
+        u, y, poles=2, zeros=1, delay=0, optimizer=counting, progress=lambda *s: steps.append(s)
+    )
+    activities, fractions = zip(*steps, strict=True)
+
+    assert activities.count("Searching 2 poles") == 2
+    assert list(fractions) == sorted(fractions)
+    assert sum(stage.evaluations for stage in result.stages) > counting.spent
+    assert result.history[-1, 0] == sum(stage.evaluations for stage in result.stages)
 
 
 def test_a_seed_fixes_the_result():

@@ -14,7 +14,8 @@ from wolfid.files.options import files_among
 
 if TYPE_CHECKING:
     from wolfid.files.signals import Signals
-    from wolfid.identification.record import Labels, Span
+    from wolfid.identification.data.data import Labels
+    from wolfid.identification.data.record import Span
 
 
 def _structure(text: str, metavar: str = "N") -> Any:
@@ -119,7 +120,7 @@ def runs_of(signals: "Signals") -> tuple[Any, Any]:
 
 
 def labels_of(signals: "Signals", source: str) -> "Labels":
-    from wolfid.identification.record import Labels
+    from wolfid.identification.data.data import Labels
 
     return Labels(
         inputs=signals.input_names,

@@ -16,7 +16,7 @@ from wolfid.wording import printable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from wolfid.identification.judging.verdict import Verdict
+    from wolfid.identification.diagnostics.verdict import Verdict
     from wolfid.identification.result import Result
 
 _Writer = Callable[[Path], object]
@@ -101,7 +101,7 @@ def show_result(result: "Result") -> None:
     show_lines(
         [
             *summary.model_lines(result),
-            *summary.fit_lines(result),
+            *result._fit_lines(),
             *summary.runners_up(result),
             ("Search", summary.search_text(result)),
             *(

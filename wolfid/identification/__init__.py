@@ -1,3 +1,6 @@
-"""From recorded samples to a model and a verdict on it."""
+"""From recorded samples to a model and a verdict on it.
+
+Five types carry the work: `Data`, `Structure`, `Criterion`, `Fit` and `Result`.
+"""
 
 DEFAULT_OPTIMIZER = "gwo"

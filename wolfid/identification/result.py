@@ -2,29 +2,56 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from wolfid.arrays import Array, ComplexArray
+from wolfid.arrays import Array, ComplexArray, frozen
 from wolfid.atomic import PathLike, write_text
 from wolfid.filters.figures import Figures, engineering_figures
 from wolfid.filters.model import Model
-from wolfid.identification.choice.structure import Candidate
-from wolfid.identification.judging.residuals import ResidualTests
-from wolfid.identification.judging.uncertainty import Uncertainty
-from wolfid.identification.judging.verdict import Verdict
-from wolfid.identification.outcome import Stage
-from wolfid.identification.record import Labels, Record
-from wolfid.identification.scoring import Score
+from wolfid.identification.data.data import Data
+from wolfid.identification.data.record import Record
+from wolfid.identification.data.response import Response
+from wolfid.identification.diagnostics.residuals import ResidualTests
+from wolfid.identification.diagnostics.scoring import Score
+from wolfid.identification.diagnostics.uncertainty import Uncertainty
+from wolfid.identification.diagnostics.verdict import Verdict
+from wolfid.identification.fit import Trace
+from wolfid.identification.report import summary
+from wolfid.identification.structure import Candidate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from wolfid.identification.report.drawing import Drawing
+
 _CANDIDATES_SHOWN = 10
 
 
+@dataclass(frozen=True, kw_only=True)
+class Stage:
+    """A stage of the search: the evaluations it took at all orders, and the best mean squared
+    error at the final order once it had run."""
+
+    name: str
+    evaluations: int
+    mse: float
+
+
+def account_of(trace: Trace, evaluations: Mapping[str, int], final_mse: float) -> dict[str, Any]:
+    """Return a result's `candidates`, `stages` and `history`."""
+    stages = tuple(
+        Stage(name=name, evaluations=count, mse=trace.errors.get(name, final_mse))
+        for name, count in evaluations.items()
+    )
+    history = frozen([*trace.history, (sum(evaluations.values()), final_mse)])
+    return {"candidates": trace.candidates, "stages": stages, "history": history}
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Result:
+class Result(ABC):
     """A model, how far to trust it, and how it was found.
 
     `candidates` are the structures tried, best first; there are none if it was given.
@@ -40,7 +67,7 @@ class Result:
     candidates: tuple[Candidate, ...] = field(repr=False)
     stages: tuple[Stage, ...] = field(repr=False)
     history: Array = field(repr=False)
-    _labels: Labels = field(repr=False)
+    _data: Data = field(repr=False)
 
     @property
     def figures(self) -> Figures:
@@ -49,15 +76,18 @@ class Result:
 
     def plot(self) -> Figure:
         """Return a Matplotlib figure with the main panels."""
-        from wolfid.identification.report.overview import overview
-
-        return overview(self)
+        return self._drawing().overview()
 
     def report(self, path: PathLike, *, command: str | None = None) -> None:
         """Write one self-contained HTML page. `command` is shown as the way to reproduce it."""
-        from wolfid.identification.report.page import page
+        write_text(path, self._drawing().page(command))
 
-        write_text(path, page(self, command))
+    @abstractmethod
+    def _fit_lines(self) -> list[summary.Line]:
+        """Return each fit with the samples that it refers to."""
+
+    @abstractmethod
+    def _drawing(self) -> Drawing: ...
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as JSON data."""
@@ -90,8 +120,16 @@ class Identification(Result):
     held_out: Score | None = field(repr=False)
     validation: Score | None = field(repr=False)
     residuals: ResidualTests = field(repr=False)
-    _record: Record = field(repr=False)
+    _data: Record = field(repr=False)
     _second_record: Record | None = field(repr=False)
+
+    def _fit_lines(self) -> list[summary.Line]:
+        return summary.score_lines(self)
+
+    def _drawing(self) -> Drawing:
+        from wolfid.identification.report.records import RecordDrawing
+
+        return RecordDrawing(self)
 
     def to_dict(self) -> dict[str, Any]:
         parts = ("fit", "held_out", "validation", "residuals")
@@ -111,3 +149,12 @@ class ResponseFit(Result):
     frequencies: Array = field(repr=False)
     measured: ComplexArray | Array = field(repr=False)
     fitted: ComplexArray = field(repr=False)
+    _data: Response = field(repr=False)
+
+    def _fit_lines(self) -> list[summary.Line]:
+        return summary.response_lines(self)
+
+    def _drawing(self) -> Drawing:
+        from wolfid.identification.report.responses import ResponseDrawing
+
+        return ResponseDrawing(self)

@@ -11,13 +11,16 @@ from wolfid.arrays import one_of
 from wolfid.errors import OptionError, SignalError
 from wolfid.filters.model import Model
 from wolfid.filters.rates import shared_rate
-from wolfid.identification.judging import data_checks
-from wolfid.identification.judging.residuals import ResidualTests, residual_tests
-from wolfid.identification.judging.verdict import Finding, Verdict, judge, poor_fit
-from wolfid.identification.onset import onset_of
-from wolfid.identification.record import Record, Span
-from wolfid.identification.scoring import Score, residual_of, score
-from wolfid.identification.threads import one_thread
+from wolfid.identification.data.onset import is_mostly_noise
+from wolfid.identification.data.record import Record, Span
+from wolfid.identification.diagnostics import data_checks
+from wolfid.identification.diagnostics.residuals import ResidualTests, residual_tests
+from wolfid.identification.diagnostics.scoring import Score, residual_of, score
+from wolfid.identification.diagnostics.verdict import Finding, Verdict, judge, poor_fit
+from wolfid.identification.numerics.threads import one_thread
+
+# Above this fit, a constant error does not matter.
+_HARMLESS_SHIFT = 99
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -94,9 +97,8 @@ def validate(
 
 
 def _require_movement(record: Record) -> None:
-    output = record.filled_output()
-    if onset_of(record).kind == "step" and not np.var(output) > 0.7 * np.var(
-        np.diff(output, append=output[-1])
+    if record.onset.is_constant and (
+        not np.ptp(record.filled_output) or is_mostly_noise(record.filled_output[None])
     ):
         raise SignalError(
             "The input is constant and the output holds only noise, so this record cannot judge "
@@ -106,7 +108,7 @@ def _require_movement(record: Record) -> None:
 
 def _shift_findings(record: Record, fit: Score) -> Iterator[Finding]:
     shift = float(np.mean(residual_of(record, fit), where=fit.counted))
-    if shift**2 > fit.mse / 2 and fit.fit_percent < 99:
+    if shift**2 > fit.mse / 2 and fit.fit_percent < _HARMLESS_SHIFT:
         yield Finding(
             f"Most of the error is a constant: the output lies {shift:+.4g} from the model's. The "
             "baseline or the operating point has moved. --detrend scores the dynamics alone."

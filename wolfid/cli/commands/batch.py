@@ -51,15 +51,22 @@ def command(
     """
     from wolfid.arrays import whole_number
     from wolfid.files.formats.opening import checked
-    from wolfid.identification.judging.holdout import checked_fraction
-    from wolfid.identification.options import SearchOptions
+    from wolfid.identification.options import Options
     from wolfid.studies import entrants
     from wolfid.studies.batch import Recipe, identify_folder
 
     chosen = settings.chosen_optimizer(optimizer, preset, assignments)
     # Mistakes in the options should stop the batch, not fail once per file.
-    SearchOptions.checked(poles, zeros, delay, len(delay or [0]), chosen, seed, effort)
-    checked_fraction(holdout)
+    Options.checked(
+        inputs=len(delay or [0]),
+        poles=poles,
+        zeros=zeros,
+        delay=delay,
+        optimizer=chosen,
+        seed=seed,
+        effort=effort,
+        holdout=holdout,
+    )
     checked(source.options)
     whole_number(decimate, "decimate", least=1)
     fitting.span_of(span, fs=1)

@@ -160,8 +160,8 @@ def _fit_impulse(
 ) -> "Result":
     import numpy as np
 
+    from wolfid.identification.data.data import Labels
     from wolfid.identification.identify import identify
-    from wolfid.identification.record import Labels
 
     found = source.impulse(file)
     window = fitting.span_of(span, found.fs)
@@ -195,7 +195,7 @@ def _fit_response(
     relative: bool,
     options: dict[str, Any],
 ) -> "Result":
-    from wolfid.identification.record import Labels
+    from wolfid.identification.data.data import Labels
     from wolfid.identification.responses import fit_response
 
     limits, found = fitting.band_of(band), source.response(file, columns)

@@ -1,7 +1,9 @@
 """The plots of a result. Each draws on the axes that it is given."""
 
+from __future__ import annotations
+
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,14 +12,14 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 from wolfid.arrays import Array, ComplexArray
 from wolfid.drawing.figures import BAND_OPACITY, BLUE, GREEN, INK, MUTED, PALETTE, RED
 from wolfid.filters.precision import probe_angles
-from wolfid.identification.judging.residuals import Correlation
-from wolfid.identification.judging.uncertainty import Z95
-from wolfid.identification.onset import onset_of
-from wolfid.identification.record import Record
-from wolfid.identification.report.spectra import measured_response
+from wolfid.identification.data.record import Record
+from wolfid.identification.diagnostics.residuals import Correlation
+from wolfid.identification.diagnostics.scoring import Score
+from wolfid.identification.diagnostics.uncertainty import Z95
 from wolfid.identification.report.summary import leaders
-from wolfid.identification.result import Identification, ResponseFit, Result
-from wolfid.identification.scoring import Score, residual_of
+
+if TYPE_CHECKING:
+    from wolfid.identification.result import Result
 
 _MEASURED = "#98a2b3"
 _MOST_POINTS = 3000
@@ -109,45 +111,31 @@ def record_panel(
     below.set_xlabel("time (s)" if record.fs else "sample")
     for axes in (above, below):
         axes.margins(x=0)
-    if onset_of(record).kind == "kick" and len(record.runs) == 1:
+    if record.onset.is_transient and not record.onset.is_constant and len(record.runs) == 1:
         # An impulse response often ends long before its record does.
-        change = np.cumsum(np.square(record.filled_output() - record.filled_output()[-1]))
+        change = np.cumsum(np.square(record.filled_output - record.filled_output[-1]))
         stop = min(2 * np.searchsorted(change, 0.999 * change[-1]) + 8, len(change) - 1)
         above.set_xlim(right=float(_time(record, np.array(stop))))
-
-
-def _measurement(result: Result, index: int) -> tuple[Array, ComplexArray | Array]:
-    """Return angles and the measured response at them, without the model's delay."""
-    delays = [branch.delay for branch in result.model.branches]
-    if isinstance(result, Identification):
-        error = residual_of(result._record, result.held_out or result.fit)
-        noise_power = float(np.mean(np.diff(error) ** 2)) / 2
-        angles, gains = measured_response(result._record, delays, noise_power)
-        return angles, gains[index]
-    assert isinstance(result, ResponseFit)
-    shown = thinned(np.abs(result.measured))
-    angles = result.frequencies[shown] * (2 * np.pi / result.model.fs if result.model.fs else 1)
-    gains = result.measured[shown]
-    if np.iscomplexobj(gains):
-        gains = gains * np.exp(1j * angles * delays[0])
-    return angles[angles > 0], gains[angles > 0]
 
 
 def _decibels(size: np.ndarray) -> Array:
     return np.asarray(20 * np.log10(np.maximum(np.abs(size), 1e-300)))
 
 
-def bode_panel(above: Axes, below: Axes, result: Result, index: int = 0) -> None:
-    """Draw one input's magnitude and phase with their 95 % bands, over the measurement."""
+def bode_panel(
+    above: Axes,
+    below: Axes,
+    result: Result,
+    index: int,
+    measurement: tuple[Array, ComplexArray | Array],
+    span: tuple[float, float],
+) -> None:
+    """Draw one input's magnitude and phase with their 95 % bands, over a span of angles.
+
+    `measurement` holds angles and the measured response at them, without the model's delay.
+    """
     branch, per_angle = result.model.branches[index], (result.model.fs or 1) / (2 * np.pi)
-    seen_at, seen = _measurement(result, index)
-    low, high = 1e-3, np.pi
-    if isinstance(result, ResponseFit):
-        low, high = seen_at[0], seen_at[-1]
-    elif isinstance(result, Identification):
-        low = min(2 * np.pi / max(result._record.lengths), 0.1)
-        # A step test shows the slowest corner, even if that lies below the record's first bin.
-        low = max(low / 30, min(low, (1 - np.abs(branch.poles).max(initial=0)) / 5))
+    (seen_at, seen), (low, high) = measurement, span
     angles = np.union1d(np.geomspace(low, high, 600), probe_angles(branch.sos).clip(low, high))
     gain = branch.response(angles) * np.exp(1j * angles * branch.delay)
     level, phase = _decibels(gain), np.degrees(np.unwrap(np.angle(gain)))
@@ -166,7 +154,7 @@ def bode_panel(above: Axes, below: Axes, result: Result, index: int = 0) -> None
         min(below.get_ylim()[0], phase.min() - 5), max(below.get_ylim()[1], phase.max() + 5)
     )
     if result.uncertainty:
-        size, turn = (Z95 * part for part in result.uncertainty.band(angles * per_angle, index))
+        size, turn = (Z95 * part for part in result.uncertainty.band(input=index, angles=angles))
         band: dict[str, Any] = {"color": BLUE, "alpha": 1.5 * BAND_OPACITY, "linewidth": 0}
         lower = _decibels(np.maximum(np.abs(gain) - size, 1e-9 * np.abs(gain)))
         upper, turn = _decibels(np.abs(gain) + size), np.degrees(turn).clip(0, 180)
@@ -203,13 +191,11 @@ def pole_zero_panel(axes: Axes, result: Result) -> None:
     _legend(axes)
 
 
-def step_panel(axes: Axes, result: Result) -> None:
+def step_panel(axes: Axes, result: Result, longest: float) -> None:
     model = result.model
     decay = 1 - np.abs(model.poles).max(initial=0)
     length = max(int(6 / decay) + model.b.shape[-1], 12)
-    if isinstance(result, Identification):
-        length = min(length, 2 * max(result._record.lengths))
-    length = min(length, _LONGEST_STEP)
+    length = int(min(length, longest, _LONGEST_STEP))
     for index, branch in enumerate(model.branches):
         response = np.append(
             0, replace(branch, delay=0, input_offset=0.0).simulate(np.ones(length))
@@ -223,7 +209,7 @@ def step_panel(axes: Axes, result: Result) -> None:
             time / (model.fs or 1),
             np.append(0, response[shown]),
             drawstyle="steps-post" if length < 150 else "default",
-            gid=_label(result._labels.inputs[index]) if len(model.branches) > 1 else None,
+            gid=_label(result._data.labels.inputs[index]) if len(model.branches) > 1 else None,
         )
     if len(model.branches) > 1:
         _legend(axes)

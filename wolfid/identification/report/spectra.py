@@ -4,11 +4,13 @@ import numpy as np
 from scipy import fft
 
 from wolfid.arrays import Array, ComplexArray
-from wolfid.identification.onset import onset_of
-from wolfid.identification.record import Record
+from wolfid.identification.data.record import Record
 
 _POINTS = 300
 _MOST_SAMPLES = 2**21
+# A band is drawn if the inputs have this share of their highest density there, the output is this
+# many times its noise, and the inputs explain this share of it. That many bins always average out.
+_PRESENT, _ABOVE_NOISE, _COHERENT, _WIDE = 1e-5, 5, 0.5, 100
 
 
 def measured_response(
@@ -19,17 +21,18 @@ def measured_response(
     It divides spectra averaged over narrow bands, and keeps the bands in which the inputs are
     present and explain most of the output. Known delays keep the phase steady within a band.
     """
-    onset = onset_of(record)
+    onset = record.onset
+    is_struck = onset.is_transient and not onset.is_constant
     length = min(max(record.lengths), _MOST_SAMPLES)
-    output, spectra = record.filled_output(), []
+    output, spectra = record.filled_output, []
     for run in record.runs:
         signals = np.vstack([record.inputs[:, run][:, :length], output[run][:length]])
-        if onset.kind in ("moving", "cold"):
+        if not onset.is_quiet:
             signals -= signals.mean(axis=1, keepdims=True)
             signals *= np.hanning(signals.shape[1] + 2)[1:-1] ** 0.5
         else:
             # From rest, differences turn a step into a pulse, and only the end needs a taper.
-            at_rest = 0.0 if onset.kind == "kick" and not onset.levels.any() else signals[-1, 0]
+            at_rest = 0.0 if is_struck and not onset.levels.any() else signals[-1, 0]
             signals = np.diff(signals, prepend=np.append(onset.levels, at_rest)[:, None])
             signals *= np.minimum(np.linspace(5, 0, signals.shape[1]), 1)
         spectra.append(fft.rfft(signals, length)[:, 1:])
@@ -38,7 +41,7 @@ def measured_response(
     channels[:, :-1] *= np.exp(-1j * np.outer(delays, angles))
     channels /= (scales := np.abs(channels).max(axis=(0, 2)) + 1e-300)[:, None]
 
-    narrowest = len(delays) * (3 if onset.kind in ("moving", "cold") else 1)
+    narrowest = len(delays) * (1 if onset.is_quiet else 3)
     edges = np.geomspace(1, len(angles) / narrowest + 1, _POINTS)[:-1].astype(int) - 1
     starts = np.unique(edges) * narrowest
     starts = starts[starts <= len(angles) - narrowest]
@@ -49,12 +52,12 @@ def measured_response(
     coherence = np.sum(gains.conj() * cross, axis=1).real / (sums[:, -1, -1].real + 1e-300)
     widths = np.diff(starts, append=len(angles))
     density = np.einsum("bii->b", gram).real / widths
-    if onset.kind not in ("moving", "cold"):
+    if onset.is_quiet:
         # Single bins are always coherent, so they are held against the output's noise instead.
         floor = noise_power * len(output) * np.add.reduceat(4 * np.sin(angles / 2) ** 2, starts)
-        coherence *= sums[:, -1, -1].real * scales[-1] ** 2 > 5 * floor
-    is_kept = (density > 1e-5 * density.max()) & (
-        (coherence > 0.5) | ((widths > 100) & (coherence > 0))
+        coherence *= sums[:, -1, -1].real * scales[-1] ** 2 > _ABOVE_NOISE * floor
+    is_kept = (density > _PRESENT * density.max()) & (
+        (coherence > _COHERENT) | ((widths > _WIDE) & (coherence > 0))
     )
     centres = np.add.reduceat(angles, starts) / widths
     return centres[is_kept], (gains[is_kept] * scales[-1] / scales[:-1]).T

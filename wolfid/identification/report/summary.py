@@ -1,15 +1,23 @@
 """A result as labelled lines and tables, for the terminal and the page alike."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from wolfid.filters.describing import input_symbols
 from wolfid.filters.figures import Figures, Mode
-from wolfid.identification.choice.structure import Candidate
-from wolfid.identification.judging.model_checks import format_root
-from wolfid.identification.judging.uncertainty import Z95
-from wolfid.identification.result import Identification, ResponseFit, Result
+from wolfid.identification.diagnostics.model_checks import format_root
+from wolfid.identification.diagnostics.uncertainty import Z95
+from wolfid.identification.structure import Candidate
 from wolfid.wording import counted
 
+if TYPE_CHECKING:
+    from wolfid.identification.result import Identification, ResponseFit, Result
+
+# An interval under this share of its value does not show in the digits printed.
+_INVISIBLE = 5e-5
 Line = tuple[str, str]
 
 
@@ -35,7 +43,7 @@ def chosen_text(result: Result) -> str:
 
 
 def _with_interval(value: float, error: float | None) -> str:
-    if error is None or Z95 * error < 5e-5 * abs(value):
+    if error is None or Z95 * error < _INVISIBLE * abs(value):
         return f"{value:.5g}"
     return f"{value:.4g} ± {Z95 * error:.2g}"
 
@@ -61,7 +69,7 @@ def _mode(mode: Mode, figures: Figures) -> str:
 
 def model_lines(result: Result) -> list[Line]:
     """Return poles, zeros and the engineering figures."""
-    model, figures, labels = result.model, result.figures, result._labels
+    model, figures, labels = result.model, result.figures, result._data.labels
     gain_errors = [None] * len(model.branches)
     if result.uncertainty:
         gain_errors = np.atleast_1d(result.uncertainty.dc_gain).tolist()
@@ -84,11 +92,7 @@ def model_lines(result: Result) -> list[Line]:
     return lines + [("" if index else "Modes", text) for index, text in enumerate(modes)]
 
 
-def fit_lines(result: Result) -> list[Line]:
-    """Return each fit with the samples that it refers to."""
-    if isinstance(result, ResponseFit):
-        return _response_lines(result)
-    assert isinstance(result, Identification)
+def score_lines(result: Identification) -> list[Line]:
     lines = [("Fit", str(result.fit))]
     if result.held_out:
         is_refit = result.model.provenance["options"]["holdout"] is None
@@ -98,7 +102,7 @@ def fit_lines(result: Result) -> list[Line]:
     return lines
 
 
-def _response_lines(result: ResponseFit) -> list[Line]:
+def response_lines(result: ResponseFit) -> list[Line]:
     unit = "Hz" if result.model.fs else "rad/sample"
     span = f"{result.frequencies[0]:,.6g} to {result.frequencies[-1]:,.6g} {unit}"
     is_seen = (result.measured != 0) & (result.fitted != 0)

@@ -1,0 +1,1 @@
+"""How the error of a model is measured, for each kind of data."""

@@ -1,0 +1,1 @@
+"""What was measured, checked once where it enters."""

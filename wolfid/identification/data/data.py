@@ -1,0 +1,59 @@
+"""What records in time and responses in frequency have in common."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from wolfid.arrays import Array, Mask
+
+# The squares of values outside this range would overflow or underflow.
+SMALLEST, LARGEST = 1e-100, 1e100
+
+
+@dataclass(frozen=True, kw_only=True)
+class Labels:
+    """What the signals are called, their units, and where they come from."""
+
+    inputs: tuple[str, ...] = ()
+    input_units: tuple[str, ...] = ()
+    output: str = "output"
+    output_unit: str = ""
+    source: str = ""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            name: list(value) if isinstance(value, tuple | list) else value
+            for name, value in vars(self).items()
+            if any(value)
+        }
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Data:
+    """Measured values, with one row per output, and the weight of each in the squared error.
+
+    A sample with weight 0 does not count, and may be NaN.
+    """
+
+    outputs: np.ndarray
+    weights: Array
+    fs: float | None
+    labels: Labels
+
+    @property
+    def output(self) -> np.ndarray:
+        """The only output."""
+        (output,) = self.outputs
+        return np.asarray(output)
+
+    @property
+    def weight(self) -> Array:
+        """The weights of the only output."""
+        (weight,) = self.weights
+        return np.asarray(weight)
+
+    @cached_property
+    def valid(self) -> Mask:
+        return self.weight > 0

@@ -1,0 +1,78 @@
+"""Warnings that the output may not simply follow from the input."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wolfid.filters import figures
+from wolfid.identification.criteria import delays
+from wolfid.identification.criteria.records import RecordCriterion
+from wolfid.identification.data.onset import Onset
+from wolfid.identification.data.record import Record
+from wolfid.identification.diagnostics.residuals import ResidualTests
+from wolfid.identification.diagnostics.verdict import GOOD_FIT, POOR_FIT, Finding
+from wolfid.identification.numerics import correlation
+from wolfid.identification.search.pole_search import PoleSearch
+
+_PROBE_ORDER, _FEWEST_SAMPLES = 4, 80
+# Channels look swapped if the other way round leaves this share of the error, or less.
+_SWAPPED = 0.6
+# A peak at lag 0 belongs to the side whose own highest peak is this many times the other's.
+_LEADING = 1.3
+
+
+def causality_findings(
+    record: Record, fit_percent: float, tests: ResidualTests, search: PoleSearch
+) -> Iterator[Finding]:
+    is_suspect = tests.leads_input or fit_percent < POOR_FIT
+    if is_suspect and len(record.inputs) == 1 and tests.inputs[0]:
+        backwards = _backward_fit(record, search)
+        if backwards > POOR_FIT and 100 - backwards < _SWAPPED * (100 - fit_percent):
+            yield Finding(
+                f"The input and output are probably swapped: the other way round they fit about "
+                f"{backwards:.0f} %, against {fit_percent:.0f} %. Exchange --input and --output. "
+                "If they are right, the input was computed from the output by feedback.",
+                "bad",
+            )
+            return
+    # A model that misses dynamics correlates at negative lags too, through the input's colour.
+    if tests.leads_input and (not tests.follows_input or _leads_most(tests)):
+        yield Finding(
+            "The error foretells the input, which points to feedback, or to an unstable plant "
+            "held by a controller. A simulation fit is biased then. Record in open loop, or "
+            "identify the closed loop with the set point as the input.",
+            "caution" if fit_percent >= GOOD_FIT else "bad",
+        )
+
+
+def _leads_most(tests: ResidualTests) -> bool:
+    """A controller acts within the same sample, so a peak at lag 0 may belong to either side."""
+    for test in filter(None, tests.inputs):
+        peak = test.lags[np.abs(test.values).argmax()]
+        before, after = (np.abs(test.values[side]).max() for side in (test.lags < 0, test.lags > 0))
+        if peak < 0 or (peak == 0 and before > _LEADING * after):
+            return True
+    return False
+
+
+def _backward_fit(record: Record, search: PoleSearch) -> float:
+    """Return the fit of a quick model from the output to the input."""
+    run = record.longest_run
+    u, y = record.filled_output[run], record.inputs[0, run]
+    span = correlation.excerpt(y)
+    u, y = u[span], y[span]
+    if len(y) < _FEWEST_SAMPLES or not np.ptp(u) > 0 or not np.ptp(y) > 0:
+        return 0.0
+    levels, share = u.mean(keepdims=True), 1.0
+    criterion = RecordCriterion(
+        record=Record.of(u, y, None),
+        onset=Onset.in_motion(levels),
+        levels=levels,
+        has_state=True,
+        has_offset=True,
+    )
+    for delay in delays.first_guesses(delays.impulse_estimate(u, y), len(y) // 3)[:2]:
+        problem = criterion.summary((max(delay - 1, 0),))
+        start = search.linear_start(problem, _PROBE_ORDER, _PROBE_ORDER)
+        share = min(share, search.settle(start, steps=10).error_share)
+    return figures.fit_percent(share, 1.0)

@@ -1,0 +1,167 @@
+"""Warnings about a fitted model."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from wolfid.filters import precision
+from wolfid.filters.model import Model
+from wolfid.identification.criteria.records import criterion_of
+from wolfid.identification.diagnostics.residuals import ResidualTests
+from wolfid.identification.diagnostics.scoring import Score
+from wolfid.identification.diagnostics.verdict import CLOSE_FIT, POOR_FIT, Finding
+from wolfid.identification.fit import Fit
+from wolfid.identification.options import MAX_ZEROS
+from wolfid.identification.search.pole_search import UTMOST_RADIUS, PoleSearch
+from wolfid.identification.selection.chooser import MOST_CHOSEN_POLES
+from wolfid.identification.selection.pricing import parameter_price
+from wolfid.wording import counted
+
+# From rest, a fit this low shows a huge initial state, and one this many points lower a large one.
+_HUGE_STATE, _LARGE_STATE = -300, 25
+# An error this redundant may be drift, which it is if a line leaves only this share of it.
+_SLOW_ERROR, _LEFT_BY_LINE = 5, 0.4
+# A pole and a zero this close nearly cancel.
+_NEAR = 0.1
+# A response should have this many measurements, and that many per coefficient.
+_FEWEST_MEASUREMENTS, _PER_COEFFICIENT = 20, 3
+
+
+def format_root(root: complex) -> str:
+    """Write a real root, or a complex one with its conjugate, with the digits that matter."""
+    digits = int(np.clip(3 - np.log10(abs(1 - abs(root)) + 1e-12), 4, 9))
+    real = f"{root.real:.{digits}g}"
+    return f"{real} ± {abs(root.imag):.{digits}g}j" if root.imag else real
+
+
+def coefficient_findings(model: Model) -> Iterator[Finding]:
+    if not precision.coefficients_hold(model):
+        yield Finding(precision.COEFFICIENTS_WARNING, "good")
+
+
+def start_findings(fit: Score) -> Iterator[Finding]:
+    if fit.initial == "estimated" and fit.fit_from_rest < _HUGE_STATE:
+        yield Finding(
+            f"From rest the fit is {fit.fit_from_rest:,.0f} %: the model matches the record only "
+            "because a huge initial state cancels its own response. That happens with an unstable "
+            "plant under feedback, or with too many poles. Use fewer, or record in open loop.",
+            "bad",
+        )
+    elif fit.fit_from_rest < fit.fit_percent - _LARGE_STATE:
+        yield Finding(
+            f"The fit leans on the estimated initial state: from rest it is {fit.fit_from_rest:.1f}"
+            " %. That is as it should be if the record starts in mid-motion. If it starts at rest, "
+            "say so with --initial zero.",
+            "good",
+        )
+
+
+def echo_findings(model: Model, tests: ResidualTests, fit_percent: float) -> Iterator[Finding]:
+    if tests.echo is None or fit_percent > CLOSE_FIT:
+        return
+    delay = min(tests.echo, *(branch.delay for branch in model.branches))
+    zeros = max(tests.echo, model.branches[0].delay) - delay + len(model.a) - 1
+    remedy = f"Try --delay {delay} --zeros {zeros}."
+    if fit_percent < POOR_FIT / 2:
+        remedy = f"It may be the main response: try --delay {tests.echo}."
+    elif zeros > MAX_ZEROS:
+        remedy = f"That is beyond the {MAX_ZEROS} zeros that a model can have; try --decimate."
+    yield Finding(
+        f"The error holds an echo of the input, {tests.echo:,} samples late, which the model "
+        f"misses. {remedy}"
+    )
+
+
+def drift_findings(fit: Fit, search: PoleSearch) -> Iterator[Finding]:
+    """Warn if a straight line per run would take away most of a slow error."""
+    criterion = criterion_of(fit)
+    if criterion.has_trend or fit.is_exact or fit.colour.redundancy < _SLOW_ERROR:
+        return
+    problem = replace(criterion, has_trend=True).problem(fit.structure)
+    bar = _LEFT_BY_LINE * fit.cost
+    if search.settle(problem.solve(fit.denominator, fit.zeros), steps=8, rival=bar).cost < bar:
+        between = ", or shift between runs" * (len(criterion.record.runs) > 1)
+        yield Finding(
+            f"The output seems to drift{between}: allowing for that removes most of the error. "
+            "Drift distorts the gain and the slow poles. Try --detrend."
+        )
+
+
+def stability_findings(model: Model, duration: float, is_exact: bool) -> Iterator[Finding]:
+    if len(model.a) == 1:
+        return
+    pole = model.poles[0]
+    # Noise-free data do show how a slower pole decays.
+    if (1 - abs(pole)) * duration > 1 or (is_exact and abs(pole) < UTMOST_RADIUS**2):
+        return
+    if abs(np.angle(pole)) * duration < 2 * np.pi:
+        cause = (
+            "The system is slower than the record is long, integrates, drifts, or is unstable and "
+            "held by feedback"
+        )
+        remedy = (
+            "Do not trust the DC gain. Record for longer; for drift, try --detrend; for an "
+            "integrator, fit the output's differences; under feedback, use the set point as input"
+        )
+    else:
+        cause = "It may be fitting hum or another tone that the input does not cause"
+        remedy = "Use fewer poles, or record for longer"
+    yield Finding(
+        f"The pole at {format_root(pole)} is at the stability limit: it does not decay within "
+        f"the data. {cause}. {remedy}."
+    )
+
+
+def sparse_findings(model: Model, measurements: int) -> Iterator[Finding]:
+    if measurements < max(_PER_COEFFICIENT * (len(model.a) + len(model.b)), _FEWEST_MEASUREMENTS):
+        yield Finding(
+            "There are few frequencies for this many coefficients, so the filter may be far off "
+            "between them. Measure at more frequencies."
+        )
+
+
+def order_findings(model: Model, fit: Fit, search: PoleSearch) -> Iterator[Finding]:
+    """Warn when the order was chosen at its limit, or when a given order is more than needed."""
+    if len({candidate.poles for candidate in fit.trace.candidates}) > 1:
+        if fit.poles >= MOST_CHOSEN_POLES - 1 and not fit.is_exact:
+            yield Finding(
+                f"The choice of order stops at {MOST_CHOSEN_POLES} poles, and the fit was still "
+                "improving. Ask for more with --poles.",
+                "good",
+            )
+        return
+    problem = fit.criterion.summary(fit.problem.delays)
+    simplest = best = problem.solve(fit.denominator, fit.zeros)
+    price = parameter_price(problem.count, fit.colour.redundancy, best.error_share)
+    for spare in (2, 1):
+        while simplest.poles >= spare:
+            zeros = max(simplest.zeros - spare, 0)
+            rest = search.reduced(problem, simplest.denominator, spare, zeros)[0]
+            saved = best.poles - len(rest) + problem.inputs * (best.zeros - zeros)
+            bar = best.error_share * problem.energy * np.exp(price * saved)
+            smaller = search.settle(problem.solve(rest, zeros), rival=bar)
+            if not smaller.cost < bar:
+                break
+            simplest = smaller
+    if simplest is not best:
+        poles, zeros = simplest.poles, simplest.zeros
+        yield Finding(
+            f"{_cancellation(model)}A model with {counted(poles, 'pole')} and "
+            f"{counted(zeros, 'zero')} fits as well, so the spare ones mean nothing. Use --poles "
+            f"{poles} --zeros {zeros}, or leave both out to have them chosen."
+        )
+
+
+def _cancellation(model: Model) -> str:
+    zeros = model.branches[0].zeros
+    if len(zeros) == 0 or len(model.branches) > 1:
+        return ""
+    gaps = np.abs(model.poles[:, None] - zeros)
+    pole, zero = np.unravel_index(gaps.argmin(), gaps.shape)
+    if gaps.min() > _NEAR:
+        return ""
+    return (
+        f"Near pole-zero cancellation: the pole at {format_root(model.poles[pole])} and the zero "
+        f"at {format_root(zeros[zero])} almost cancel. "
+    )

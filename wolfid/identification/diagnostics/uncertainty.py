@@ -1,0 +1,159 @@
+"""Standard errors that hold under coloured noise.
+
+The covariance is the sandwich inv(J'J) J'SJ inv(J'J), where J is the Jacobian of the simulation
+and S the covariance of the noise, from an autoregression fitted to the residual. It assumes that
+the structure is right and that the noise does not depend on the input.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from wolfid.arrays import Array, ComplexArray
+from wolfid.errors import OptionError
+from wolfid.filters.model import Model
+from wolfid.identification.fit import Fit
+from wolfid.identification.numerics import basis, correlation, denominators
+from wolfid.identification.numerics.algebra import solve_normal
+from wolfid.identification.numerics.least_squares import Block
+
+#: Standard errors per side of a 95 % interval.
+Z95 = 1.96
+_FFT_SIZE = 16384
+# Half the rate, in cycles per sample, with room for rounding.
+_NYQUIST = 0.500001
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Uncertainty:
+    """Standard errors, shaped like the model's own fields. A 95 % interval is ±1.96 of them."""
+
+    _model: Model = field(repr=False)
+    _denominator: Array = field(repr=False)
+    #: Taps in the user's units, one row per input.
+    _taps: Array = field(repr=False)
+    #: Of all inputs' taps, then of the moves of the poles.
+    _covariance: Array = field(repr=False)
+
+    @staticmethod
+    def of(model: Model, fit: Fit, *, coloured: bool) -> Uncertainty:
+        spectrum = correlation.relative_spectrum(fit.residual, _FFT_SIZE) if coloured else None
+        bread, filling = _sandwich_parts(fit.problem.jacobian(fit), spectrum)
+        variance = fit.cost / max(fit.problem.count - len(bread), 1)
+        covariance = variance * solve_normal(bread, solve_normal(bread, filling).T)
+        gains = fit.criterion.gains
+        kept = np.r_[: fit.taps.size, len(fit.coefficients) : len(bread)]
+        units = np.append(np.repeat(gains, fit.zeros + 1), np.ones(fit.poles))
+        return Uncertainty(
+            _model=model,
+            _denominator=fit.denominator,
+            _taps=fit.taps * gains[:, None],
+            _covariance=covariance[np.ix_(kept, kept)] * np.outer(units, units),
+        )
+
+    @property
+    def a(self) -> Array:
+        lag, denominator = self._circle(len(self._denominator) + 1)
+        slopes = -basis.sensitivities(self._denominator, lag, denominator)
+        return np.append(0.0, self._spread(self._of_poles(fft.ifft(slopes).real))[1:])
+
+    @property
+    def b(self) -> Array:
+        inputs, taps = self._taps.shape
+        lag, denominator = self._circle(taps)
+        slopes = fft.ifft(
+            basis.tap_responses(self._denominator, taps, -np.angle(lag)) * denominator
+        ).real
+        errors = [self._spread(self._of_taps(slopes, index)) for index in range(inputs)]
+        return np.reshape(errors, self._model.b.shape)
+
+    @property
+    def poles(self) -> Array:
+        """The root-mean-square distance of each of `model.poles` from the true pole."""
+        rows, count = denominators.as_rows(self._denominator), len(self._denominator)
+        slopes = np.zeros((2 * len(rows), 2 * len(rows)), dtype=np.complex128)
+        roots = denominators.roots_of(rows.ravel())
+        for index, root in enumerate(roots[:count]):
+            first, (a1, a2) = index - index % 2, rows[index // 2]
+            moves = np.array([root, root * a1 / (1 + a2) + 1])
+            slopes[first : first + 2, index] = -moves / (2 * root + a1 + 1e-100)
+        errors = self._spread(self._of_poles(slopes[:count, :count]))
+        return np.array([errors[np.abs(roots[:count] - p).argmin()] for p in self._model.poles])
+
+    @property
+    def dc_gain(self) -> float | tuple[float, ...]:
+        errors = [float(self.band([0.0], index)[0][0]) for index in range(len(self._taps))]
+        return errors[0] if len(errors) == 1 else tuple(errors)
+
+    def band(
+        self,
+        frequencies: ArrayLike | None = None,
+        input: int = 0,
+        *,
+        angles: ArrayLike | None = None,
+    ) -> tuple[Array, Array]:
+        """Return the standard errors of the response's magnitude, and of its phase in radians.
+
+        Give either `frequencies` in hertz, or in cycles per sample if the model has no rate, or
+        `angles` in radians per sample, as `scipy.signal.freqz` returns them.
+        """
+        angles = self._angles(frequencies, angles)
+        taps = basis.tap_responses(self._denominator, self._taps.shape[1], angles)
+        gain = self._taps[input] @ taps
+        moves = basis.sensitivities(self._denominator, np.exp(-1j * angles), gain)
+        slopes = (self._of_taps(taps, input) + self._of_poles(moves)) * np.exp(-1j * np.angle(gain))
+        return self._spread(slopes.real), self._spread(slopes.imag) / (np.abs(gain) + 1e-300)
+
+    def to_dict(self) -> dict[str, object]:
+        names = ("b", "a", "poles", "dc_gain")
+        return {
+            name: np.nan_to_num(getattr(self, name), nan=np.inf).clip(0, 1e300).tolist()
+            for name in names
+        }
+
+    def _angles(self, frequencies: ArrayLike | None, angles: ArrayLike | None) -> Array:
+        if (frequencies is None) == (angles is None):
+            raise OptionError("Give band either frequencies or angles, and not both.")
+        if angles is not None:
+            return np.atleast_1d(np.asarray(angles, float))
+        turns = np.atleast_1d(np.asarray(frequencies, float)) / (self._model.fs or 1.0)
+        if not self._model.fs and (highest := turns.max(initial=0)) > _NYQUIST:
+            raise OptionError(
+                f"The model has no rate, so frequencies are in cycles per sample, and {highest:g} "
+                "is beyond half the rate. For radians per sample, call band(angles=...)."
+            )
+        return np.asarray(2 * np.pi * turns)
+
+    def _circle(self, count: int) -> tuple[ComplexArray, ComplexArray]:
+        """Return enough points 1/z to recover `count` coefficients, and A at them."""
+        lag = np.exp(-2j * np.pi * np.arange(count) / count)
+        a1, a2 = denominators.as_rows(self._denominator).T[:, :, None]
+        return lag, np.prod(1 + lag * (a1 + lag * a2), axis=0)
+
+    def _of_taps(self, slopes: np.ndarray, index: int) -> np.ndarray:
+        before = index * len(slopes)
+        return np.pad(slopes, ((before, len(self._covariance) - before - len(slopes)), (0, 0)))
+
+    def _of_poles(self, slopes: np.ndarray) -> np.ndarray:
+        return np.pad(slopes, ((self._taps.size, 0), (0, 0)))
+
+    def _spread(self, slopes: np.ndarray) -> Array:
+        variances = np.sum(slopes.conj() * (self._covariance @ slopes), axis=0).real
+        return np.asarray(np.sqrt(np.abs(variances)))
+
+
+def _sandwich_parts(blocks: Iterable[Block], spectrum: Array | None) -> tuple[Array, Array]:
+    """Return J'J and J'SJ, where S has the given spectrum relative to white noise."""
+    bread = filling = np.zeros(())
+    for rows, weight, _ in blocks:
+        block = rows[:-1] * np.sqrt(weight)
+        bread = bread + block @ block.T
+        if spectrum is not None:
+            coloured = fft.irfft(fft.rfft(block, _FFT_SIZE) * spectrum)[:, : block.shape[1]]
+            filling = filling + coloured @ block.T
+    return bread, bread if spectrum is None else filling

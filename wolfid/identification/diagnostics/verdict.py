@@ -1,0 +1,60 @@
+"""Findings, and the verdict in plain words that they add up to."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Grade = Literal["good", "caution", "bad"]
+
+# In per cent. Above the last two, nothing is left to warn of, and only rounding is left.
+POOR_FIT, GOOD_FIT, CLOSE_FIT, EXACT_FIT = 50.0, 80.0, 99.9, 99.9999
+_SMALLEST_STATED = 0.01
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A warning with cause and remedy. `grade` is the best that a model with it can earn."""
+
+    text: str
+    grade: Grade = "caution"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    grade: Grade
+    text: str
+
+    @property
+    def headline(self) -> str:
+        return {
+            "good": "A good model.",
+            "caution": "Use this model with care.",
+            "bad": "Do not rely on this model.",
+        }[self.grade]
+
+    def __str__(self) -> str:
+        return f"{self.headline} {self.text}"
+
+
+def judge(
+    fit_percent: float,
+    findings: list[Finding],
+    evidence: str,
+    whole: str = "the output's variation",
+) -> Verdict:
+    """Grade by the worst finding and the fit. `evidence` is further sentences for the text."""
+    grades = {finding.grade for finding in findings}
+    if fit_percent < GOOD_FIT:
+        grades.add("caution")
+    grade: Grade = "bad" if "bad" in grades else "caution" if "caution" in grades else "good"
+    left = 100 - fit_percent
+    size = f"{left:.3g}" if left >= _SMALLEST_STATED else f"under {_SMALLEST_STATED}"
+    text = f"Its error is {size} % of the size of {whole}. {evidence}".strip()
+    if any(finding.grade != "good" for finding in findings):
+        text += f" See the {'warning' if len(findings) == 1 else 'warnings'}."
+    return Verdict(grade, text)
+
+
+def poor_fit(fit_percent: float, remedy: str) -> list[Finding]:
+    if fit_percent >= POOR_FIT:
+        return []
+    return [Finding(f"The fit of {fit_percent:.1f} % is too poor to use. {remedy}", "bad")]

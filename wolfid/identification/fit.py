@@ -1,0 +1,97 @@
+"""The best parameters for some poles. Every stage of identification takes and returns one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from wolfid.arrays import Array
+from wolfid.identification.structure import Candidate, Structure
+
+if TYPE_CHECKING:
+    from wolfid.filters.model import Model
+    from wolfid.identification.criteria.criterion import Criterion
+    from wolfid.identification.numerics.correlation import Colour
+    from wolfid.identification.numerics.least_squares import LeastSquares
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trace:
+    """How a fit was found.
+
+    `errors` has the mean squared error after each stage, and `history` rows of (evaluations,
+    best such error). `candidates` are the structures tried, the chosen one first.
+    """
+
+    errors: dict[str, float] = field(default_factory=dict)
+    history: tuple[tuple[int, float], ...] = ()
+    candidates: tuple[Candidate, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Fit:
+    """A denominator, and the linear coefficients that give it the least cost in `problem`.
+
+    `coefficients` holds the taps of each input, then of each free state, then the baseline.
+    `curvature` and `descent` are the Gauss-Newton equations along the sections' directions.
+    """
+
+    problem: LeastSquares
+    denominator: Array
+    zeros: int
+    coefficients: Array
+    cost: float
+    curvature: Array
+    descent: Array
+    trace: Trace = Trace()
+
+    @property
+    def criterion(self) -> Criterion:
+        return self.problem.criterion
+
+    @property
+    def poles(self) -> int:
+        return len(self.denominator)
+
+    @property
+    def structure(self) -> Structure:
+        return Structure(self.poles, self.zeros, self.problem.delays)
+
+    @property
+    def taps(self) -> Array:
+        """The numerators in the orthonormal basis, one row per input."""
+        return self.coefficients[: self.problem.inputs * (self.zeros + 1)].reshape(
+            self.problem.inputs, self.zeros + 1
+        )
+
+    @property
+    def error_share(self) -> float:
+        """The cost over the target's energy, but no less than the problem's accuracy."""
+        return max(self.cost / self.problem.energy, self.problem.accuracy)
+
+    @property
+    def is_exact(self) -> bool:
+        return self.cost <= self.problem.accuracy * self.problem.energy
+
+    @property
+    def mse(self) -> float:
+        """The criterion's mean squared error, in the output's own units."""
+        return self.cost / self.problem.count * self.criterion.scale**2
+
+    @cached_property
+    def forced_energy(self) -> float:
+        return self.problem.forced_energy(self)
+
+    @cached_property
+    def colour(self) -> Colour:
+        return self.criterion.colour(self)
+
+    @cached_property
+    def residual(self) -> Array:
+        """The errors whose squares the cost sums."""
+        return self.problem.residual(self)
+
+    @cached_property
+    def model(self) -> Model:
+        return self.criterion.model(self)

@@ -1,1 +1,0 @@
-"""How far to trust a model: residual tests, intervals, warnings and the verdict."""

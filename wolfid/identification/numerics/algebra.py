@@ -1,0 +1,88 @@
+"""Normal equations, compiled: at these sizes the calls to a library cost more than the sums."""
+
+import numpy as np
+
+from wolfid.arrays import Array
+from wolfid.compiled import kernel
+
+# Just enough to survive dependent rows, relative to each one's own size.
+RIDGE = 1e-14
+# From this many rows on, BLAS forms the products faster.
+_MANY_ROWS = 48
+# Samples per pass, so that the rows stay in the processor's cache.
+_STRETCH = 512
+
+
+def add_products(rows: Array, weight: Array, first: int, gram: Array) -> None:
+    """Add the weighted products of the rows from `first` on to the lower triangle of `gram`."""
+    if len(rows) < _MANY_ROWS:
+        _add_products(rows, weight, first, gram)
+    elif first == 0:
+        scaled = rows * np.sqrt(weight)
+        gram[: len(rows), : len(rows)] += scaled @ scaled.T
+    else:
+        gram[first : len(rows), : len(rows)] += (rows[first:] * weight) @ rows.T
+
+
+@kernel
+def _add_products(rows: Array, weight: Array, first: int, gram: Array) -> None:
+    last = len(rows) - 1
+    for start in range(0, len(weight), _STRETCH):
+        stop = min(start + _STRETCH, len(weight))
+        w = weight[start:stop]
+        # Two rows against four at a time, so that each value loaded serves several sums.
+        for i in range(first, last + 1, 2):
+            p, q = rows[i, start:stop], rows[min(i + 1, last), start:stop]
+            for j in range(0, min(i + 1, last) + 1, 4):
+                a, b = rows[j, start:stop], rows[min(j + 1, last), start:stop]
+                c, d = rows[min(j + 2, last), start:stop], rows[min(j + 3, last), start:stop]
+                pa = pb = pc = pd = qa = qb = qc = qd = 0.0
+                for t in range(len(w)):
+                    x, y = w[t] * p[t], w[t] * q[t]
+                    pa, pb, pc, pd = pa + x * a[t], pb + x * b[t], pc + x * c[t], pd + x * d[t]
+                    qa, qb, qc, qd = qa + y * a[t], qb + y * b[t], qc + y * c[t], qd + y * d[t]
+                for k, total in enumerate((pa, pb, pc, pd, qa, qb, qc, qd)):
+                    if j + k % 4 <= i + k // 4 <= last:
+                        gram[i + k // 4, j + k % 4] += total
+
+
+@kernel
+def eliminate(gram: Array, size: int, count: int, ridge: float) -> tuple[Array, Array]:
+    """Regress the rows from `count` to `size` on those before them (Cholesky).
+
+    Only the lower triangle is read. Return the products of what is left of those rows, and the
+    coefficients of the last. The ridge grows until the factoring succeeds.
+    """
+    factor, rest = np.zeros((size, count)), np.zeros((size - count, size - count))
+    i = 0
+    while i < size:
+        for j in range(i + 1):
+            entry = gram[i, j]
+            for k in range(min(j, count)):
+                entry -= factor[i, k] * factor[j, k]
+            if j >= count:
+                rest[i - count, j - count] = rest[j - count, i - count] = entry
+            elif j < i:
+                factor[i, j] = entry / factor[j, j]
+            else:
+                factor[i, i] = np.sqrt(entry + ridge * gram[i, i] + 1e-60)
+        if i < count and not factor[i, i] > 0 and ridge < 1:
+            i, ridge = 0, 100 * ridge
+        else:
+            i += 1
+    coefficients = factor[size - 1].copy()
+    for i in range(count - 1, -1, -1):
+        coefficients[i] /= factor[i, i]
+        for k in range(i):
+            coefficients[k] -= coefficients[i] * factor[i, k]
+    return rest, coefficients
+
+
+def solve_normal(gram: Array, right: Array) -> Array:
+    """Solve normal equations for a vector, or for each column of a matrix."""
+    if right.ndim > 1:
+        return np.transpose([solve_normal(gram, column) for column in right.T])
+    count = len(gram)
+    whole = np.zeros((count + 1, count + 1))
+    whole[:count, :count], whole[count, :count] = gram, right
+    return eliminate(whole, count + 1, count, RIDGE)[1]

@@ -1,0 +1,111 @@
+"""Correlations and whitening, and how far a residual is from white noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from wolfid.arrays import Array, ComplexArray
+
+# Correlations are measured on at most this many samples.
+EXCERPT = 2**18
+_MOST_LAGS, _SAMPLES_PER_LAG = 30, 10
+# This much white noise keeps bands that a signal leaves empty from being raised.
+WHITE_FLOOR = 1e-3
+# A spectrum that is this flat counts as white.
+_FLAT = 0.05
+
+
+def excerpt(signal: Array, length: int = EXCERPT) -> slice:
+    """Return the span of at most `length` samples in which a signal changes most."""
+    if len(signal) <= length:
+        return slice(0, len(signal))
+    step = length // 8
+    pieces = signal[: len(signal) // step * step].reshape(-1, step)
+    activity = np.convolve(pieces.var(axis=1), np.hanning(10)[1:-1], "valid")
+    start = int(activity.argmax()) * step
+    return slice(start, start + length)
+
+
+def padded_spectrum(signal: Array) -> ComplexArray:
+    return np.asarray(fft.rfft(signal, 2 * fft.next_fast_len(len(signal), real=True)))
+
+
+def from_spectra(later: ComplexArray, earlier: ComplexArray) -> Array:
+    """Return `correlate` of two signals, given their padded spectra."""
+    return np.asarray(fft.irfft(later * earlier.conj()))
+
+
+def correlate(later: Array, earlier: Array) -> Array:
+    """Return the sums of later[t + lag] * earlier[t] by lag; index negative lags from the end."""
+    spectrum = padded_spectrum(later)
+    return from_spectra(spectrum, spectrum if earlier is later else padded_spectrum(earlier))
+
+
+def autocorrelation(signal: Array) -> Array:
+    """Return the autocorrelation at every lag from 0, where it is 1."""
+    sums = correlate(signal, signal)[: len(signal)]
+    return np.asarray(sums / sums[0] if sums[0] > 0 else np.eye(1, len(signal))[0])
+
+
+def _first_correlations(signal: Array) -> Array:
+    lags = range(min(_MOST_LAGS + 1, len(signal)))
+    sums = np.array([signal[lag:] @ signal[: len(signal) - lag] for lag in lags])
+    return np.asarray(sums / sums[0] if sums[0] > 0 else np.eye(1, len(sums))[0])
+
+
+def whitener(correlations: Array, count: int, floor: float = 0.0) -> tuple[Array, float]:
+    """Fit an autoregression (Levinson, order by AIC); return it and its innovation's share."""
+    polynomial, share = np.ones(1), 1 + floor
+    best = (count * np.log(share), polynomial, share)
+    for order in range(1, min(_MOST_LAGS, count // _SAMPLES_PER_LAG, len(correlations) - 1) + 1):
+        reflection = -float(polynomial @ correlations[order:0:-1]) / share
+        if not abs(reflection) < 1:
+            break
+        polynomial = np.append(polynomial, 0) + reflection * np.append(0, polynomial[::-1])
+        share *= 1 - reflection**2
+        best = min(best, (count * np.log(share) + 2 * order, polynomial, share), key=lambda b: b[0])
+    return best[1:]
+
+
+def whitened(signal: Array, like: Array | None = None) -> Array:
+    """Filter a signal so that it, or the signal `like`, turns white, and remove the mean."""
+    pattern = signal if like is None else like
+    correlations = _first_correlations(pattern - pattern.mean())
+    polynomial = whitener(correlations, len(signal), WHITE_FLOOR)[0]
+    # The signal is taken to have always stood at its first value.
+    result = np.convolve(signal - signal[0], polynomial)[: len(signal)]
+    return np.asarray(result - result.mean())
+
+
+def relative_spectrum(residual: Array, size: int) -> Array | None:
+    """Return the residual's smoothed power over its variance on an rfft grid; None if white."""
+    part = residual[excerpt(residual)]
+    polynomial, share = whitener(_first_correlations(part), len(part))
+    spectrum = share / np.abs(fft.rfft(polynomial, size)) ** 2
+    return spectrum if np.abs(spectrum - 1).max() > _FLAT else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Colour:
+    """How far a residual is from white noise, for which both figures are 1.
+
+    `redundancy` is how many of its samples are worth one independent sample: the sum of its
+    squared autocorrelations (Bartlett). `innovation` is the share of its power that its own
+    past cannot predict.
+    """
+
+    redundancy: float = 1.0
+    innovation: float = 1.0
+
+
+def colour_of(residual: Array) -> Colour:
+    part = residual[excerpt(residual)]
+    correlations, lags = autocorrelation(part), max(1, len(part) // 4)
+    # Each estimate's square holds its own variance too, which is redundancy / samples.
+    own_variance = np.sum(1 - np.arange(1, lags) / len(part)) / len(part)
+    redundancy = (1 + 2 * np.sum(correlations[1:lags] ** 2)) / (1 + 2 * own_variance)
+    polynomial, share = whitener(correlations, len(part), WHITE_FLOOR)
+    # The predictor's own parameters flatter it.
+    innovation = share * np.exp(2 * (len(polynomial) - 1) / len(part))
+    return Colour(redundancy=max(1.0, float(redundancy)), innovation=float(innovation))

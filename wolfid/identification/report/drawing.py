@@ -1,0 +1,128 @@
+"""A result as one figure, and as one page to send to a colleague."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from wolfid.drawing.figures import PANEL, WIDE, new_figure
+from wolfid.drawing.pages import embedded, render_page
+from wolfid.filters.describing import difference_equation
+from wolfid.identification.report import panels, summary
+
+if TYPE_CHECKING:
+    from wolfid.identification.result import Result
+
+
+class Plot(NamedTuple):
+    source: str
+    title: str
+    caption: str
+    #: The same plot drawn for a phone, if this one is wide.
+    narrow: str = ""
+
+
+class Drawing(ABC):
+    """The layout that all results share. Each kind of data fills in its own parts."""
+
+    result: Result
+    #: How the call that reproduces the result begins.
+    call: str
+    #: The most samples of a step response that the data can speak for.
+    longest_step = float("inf")
+
+    @abstractmethod
+    def overview(self) -> Figure: ...
+
+    @abstractmethod
+    def draw_response(self, above: Axes, below: Axes, index: int = 0) -> None:
+        """Draw one input's frequency response over the measured one."""
+
+    @abstractmethod
+    def sections(self) -> dict[str, Any]:
+        """Return the parts of the page that depend on the kind of data."""
+
+    def _main_panels(self, figure: Figure, above: dict[str, float]) -> dict[str, Axes]:
+        """Draw the filter's panels, under full rows of the given names and heights."""
+        result = self.result
+        title = f"{summary.structure_text(result)}: fit {result.fit_percent:.1f} %"
+        figure.suptitle(title, x=0.01, horizontalalignment="left", fontweight="bold")
+        rows: list[Any] = [*([name] * 2 for name in above), ["gain", "roots"], ["phase", "step"]]
+        heights = [*above.values(), 1.8, 1.5]
+        axes: dict[str, Axes] = figure.subplot_mosaic(
+            rows, height_ratios=heights, width_ratios=[3, 2]
+        )
+        self.draw_response(axes["gain"], axes["phase"])
+        panels.pole_zero_panel(axes["roots"], result)
+        panels.step_panel(axes["step"], result, self.longest_step)
+        return axes
+
+    def page(self, command: str | None) -> str:
+        result, step = self.result, "From rest, with the delay."
+        return render_page(
+            "wolfid.identification.report",
+            "identification.html",
+            title=result._data.labels.source or "Identified filter",
+            structure=summary.structure_text(result),
+            chosen=summary.chosen_text(result),
+            result=result,
+            equation=difference_equation(result.model),
+            lines=result._fit_lines() + summary.model_lines(result),
+            model_plots=[
+                plot("Poles and zeros", "In the z-plane.", panels.pole_zero_panel, result),
+                plot("Step response", step, panels.step_panel, result, self.longest_step),
+            ],
+            coefficients=summary.coefficient_rows(result),
+            search_plots=_search_plots(result),
+            runners_up=[text for _, text in summary.runners_up(result, 5)],
+            search=summary.search_text(result),
+            stages=summary.stage_rows(result),
+            command=command or _python_call(result, self.call),
+            **{"signals": "", "records": [], "residual_text": ""} | self.sections(),
+        )
+
+
+def plot(title: str, caption: str, draw: Callable[..., None], *arguments: Any) -> Plot:
+    with new_figure(PANEL) as figure:
+        draw(figure.subplots(), *arguments)
+    return Plot(embedded(figure), title, caption)
+
+
+def stacked(
+    title: str, caption: str, share: float, draw: Callable[..., None], *arguments: Any
+) -> Plot:
+    """Draw on two axes, of which the upper has `share` of the height, both wide and narrow."""
+    sources = []
+    for width in (WIDE[0], PANEL[0]):
+        with new_figure((width, 4.4)) as figure:
+            draw(*figure.subplots(2, height_ratios=[share, 1 - share]), *arguments)
+        sources.append(embedded(figure))
+    return Plot(sources[0], title, caption, sources[1])
+
+
+def _search_plots(result: Result) -> list[Plot]:
+    caption = "The best error so far, as the search adds and exchanges poles."
+    plots = [plot("Convergence", caption, panels.convergence_panel, result)]
+    if result.candidates:
+        caption = "The choice is the simplest that predicts as well as any."
+        plots.insert(0, plot("Structures tried", caption, panels.orders_panel, result))
+    return plots
+
+
+def _python_call(result: Result, start: str) -> str:
+    """Write the call that gives this result."""
+    provenance = result.model.provenance
+    options = {"fs": result.model.fs, **provenance["options"], "seed": provenance["seed"]}
+    if options.get("decimate", 1) > 1 and result.model.fs:
+        options["fs"] *= options["decimate"]
+    words = [
+        f"{name}={name if value == 'given' else repr(value)}"
+        for name, value in options.items()
+        if value is not None and name != "optimizer_settings"
+    ]
+    settings = f"\n# Optimizer settings: {options['optimizer_settings']}"
+    return f"wolfid.{start}, {', '.join(words)}){settings}"

@@ -1,0 +1,84 @@
+"""The figure and the page for a record."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from wolfid.drawing.figures import new_figure
+from wolfid.identification.diagnostics.scoring import residual_of
+from wolfid.identification.report import panels
+from wolfid.identification.report.drawing import Drawing, Plot, plot, stacked
+from wolfid.identification.report.spectra import measured_response
+
+if TYPE_CHECKING:
+    from wolfid.identification.result import Identification
+
+
+class RecordDrawing(Drawing):
+    result: Identification
+    call = "identify(u, y"
+
+    def __init__(self, result: Identification) -> None:
+        self.result, self.record = result, result._data
+        self.longest_step = 2 * max(self.record.lengths)
+
+    def overview(self) -> Figure:
+        with new_figure((10.2, 8.4)) as figure:
+            axes = self._main_panels(figure, {"output": 2.2, "input": 0.8})
+            scores = self.result.fit, self.result.held_out
+            panels.record_panel(axes["output"], axes["input"], self.record, *scores)
+        return figure
+
+    def draw_response(self, above: Axes, below: Axes, index: int = 0) -> None:
+        result, branches = self.result, self.result.model.branches
+        error = residual_of(self.record, result.held_out or result.fit)
+        noise_power = float(np.mean(np.diff(error) ** 2)) / 2
+        angles, gains = measured_response(self.record, [b.delay for b in branches], noise_power)
+        low = min(2 * np.pi / max(self.record.lengths), 0.1)
+        # A step test shows the slowest corner, even if that lies below the record's first bin.
+        low = max(low / 30, min(low, (1 - np.abs(result.model.poles).max(initial=0)) / 5))
+        panels.bode_panel(above, below, result, index, (angles, gains[index]), (low, np.pi))
+
+    def sections(self) -> dict[str, Any]:
+        labels = self.record.labels
+        names = [f" from {name}" for name in labels.inputs] if len(labels.inputs) > 1 else [""]
+        caption = "The dots come from the recording's spectra alone, where the input allows."
+        return {
+            "signals": f"{' and '.join(labels.inputs)} → {labels.output}",
+            "records": self._record_plots(),
+            "responses": [
+                stacked(f"Frequency response{name}", caption, 0.55, self.draw_response, index)
+                for index, name in enumerate(names)
+            ],
+            "residual_text": str(self.result.residuals),
+            "residual_plots": self._residual_plots(),
+        }
+
+    def _record_plots(self) -> list[Plot]:
+        result = self.result
+        shown = [("The recording", self.record, result.fit, result.held_out)]
+        if result._second_record and result.validation:
+            shown.append(("The validation record", result._second_record, result.validation, None))
+        return [
+            stacked(title, f"Fit {fit}.", 0.74, panels.record_panel, record, fit, held_out)
+            for title, record, fit, held_out in shown
+        ]
+
+    def _residual_plots(self) -> list[Plot]:
+        tests, draw = self.result.residuals, panels.correlation_panel
+        if tests.is_exact:
+            return []
+        caption = "Bars outside the band mean coloured noise, which the intervals allow for."
+        plots = [plot("Error against its past", caption, draw, tests.autocorrelation)]
+        signs = "Outside the band, positive lags mean missed dynamics, and negative lags feedback."
+        sharper = "A sharper test for missed dynamics, at positive lags."
+        names = self.record.labels.inputs
+        for name, plain, white in zip(names, tests.inputs, tests.whitened, strict=True):
+            if plain and white:
+                plots.append(plot(f"Error against {name}", signs, draw, plain))
+                plots.append(plot(f"Error against {name}, both whitened", sharper, draw, white))
+        return plots

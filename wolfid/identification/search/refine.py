@@ -1,0 +1,102 @@
+"""Local searches over the poles."""
+
+import numpy as np
+
+from wolfid.arrays import Array
+from wolfid.compiled import kernel
+from wolfid.identification.fit import Fit
+from wolfid.identification.numerics import basis, denominators
+from wolfid.identification.numerics.algebra import RIDGE, eliminate, solve_normal
+from wolfid.identification.numerics.least_squares import LeastSquares, gram_of
+
+# A cost under this share of the target's energy cannot be lowered in double precision.
+_NOTHING_LEFT = 1e-30
+# A step is not tried if it promises under this share of the tolerance.
+_FUTILE = 0.01
+# A rival is out of reach if it is this many steps away at the present pace.
+_OUT_OF_REACH = 30
+_FIRST_DAMPING, _RAISED_DAMPING, _LEAST_DAMPING = 1e-2, 1e-6, 1e-13
+
+
+@kernel
+def _step(
+    denominator: Array, curvature: Array, descent: Array, radius: float, damping: float
+) -> tuple[Array, float]:
+    """Return the denominator after one damped step, and the gain that it promises.
+
+    The step is taken in reflection coefficients k, in which the poles within `radius` fill the
+    box [-1, 1].
+    """
+    size = len(denominator)
+    k, slopes = np.zeros(size), np.zeros((size, 2))
+    # A unit step in k[i] moves by slopes[i] along the two directions of its section.
+    for i in range(0, size, 2):
+        k[i], slopes[i, 0] = denominator[i] / radius, radius
+        if i + 1 < size:
+            k[i + 1] = min(max(denominator[i + 1] / radius**2, -1.0), 1.0)
+            k[i] = min(max(k[i] / max(1 + k[i + 1], 1e-12), -1.0), 1.0)
+            slopes[i, 0] = radius * (1 + k[i + 1])
+            slopes[i + 1, 0] = radius * (k[i] - radius * denominator[i] / (1 + denominator[i + 1]))
+            slopes[i + 1, 1] = radius**2
+    normal = np.zeros((size + 1, size + 1))
+    for i in range(size):
+        for p in range(1 + i % 2):
+            normal[size, i] += slopes[i, p] * descent[i - i % 2 + p]
+        # A coordinate that presses against its bound sits this step out.
+        if abs(k[i]) >= 1 - 1e-15 and k[i] * normal[size, i] > 0:
+            slopes[i, 0] = slopes[i, 1] = normal[size, i] = 0.0
+        for j in range(i + 1):
+            for p in range(1 + i % 2):
+                for q in range(1 + j % 2):
+                    entry = curvature[i - i % 2 + p, j - j % 2 + q]
+                    normal[i, j] += slopes[i, p] * slopes[j, q] * entry
+    step = eliminate(normal, size + 1, size, damping)[1]
+    moved, promised = np.empty(size), 0.0
+    for i in range(size):
+        promised += step[i] * (normal[size, i] + damping * normal[i, i] * step[i])
+        k[i] = min(max(k[i] + step[i], -1.0), 1.0)
+        moved[i] = k[i] * radius
+        if i % 2:
+            moved[i - 1], moved[i] = moved[i - 1] * (1 + k[i]), moved[i] * radius
+    return moved, promised
+
+
+def refine(
+    start: Fit, *, tolerance: float, steps: int, rival: float = np.inf, radius: float = 0.0
+) -> tuple[Fit, int]:
+    """Run Levenberg-Marquardt; return the best fit and the number of evaluations.
+
+    It stops when steps gain less than the fraction `tolerance`, or when the cost `rival` is out
+    of reach. `radius` may widen the problem's own limit.
+    """
+    best, problem = start, start.problem
+    radius = max(radius, problem.radius)
+    damping, growth, used, slow_steps = _FIRST_DAMPING, 4.0, 0, 0
+    while used < steps and slow_steps < 2 and _NOTHING_LEFT * problem.energy < best.cost < np.inf:
+        moved, promised = _step(best.denominator, best.curvature, best.descent, radius, damping)
+        if not promised > _FUTILE * tolerance * best.cost:
+            break
+        trial, used = problem.solve(moved, best.zeros), used + 1
+        gain = best.cost - trial.cost
+        if not gain > 0:
+            damping, growth = max(damping, _RAISED_DAMPING) * growth, 2 * growth
+            continue
+        # Nielsen's rule: the better the promise was kept, the less damping.
+        shrinkage = max(0.1, 1 - (2 * min(gain / promised, 1) - 1) ** 3)
+        best, damping, growth = trial, max(damping * shrinkage, _LEAST_DAMPING), 4.0
+        is_slow = gain < tolerance * best.cost or _OUT_OF_REACH * gain < best.cost - rival
+        slow_steps = slow_steps + 1 if is_slow else 0
+    return best, used
+
+
+def relocate(problem: LeastSquares, denominator: Array, zeros: int) -> Array:
+    """Take one Steiglitz-McBride step, in the orthonormal basis (as vector fitting does)."""
+    gram, taps = gram_of(problem.equation_terms(denominator, zeros)), len(denominator) + 1
+    unexplained = eliminate(gram, len(gram), len(gram) - taps, RIDGE)[0]
+    unexplained += np.diag(RIDGE / 10 * gram.diagonal()[-taps:])
+    # Minimize the equation error among denominators whose first coefficient is 1.
+    first_samples = basis.tap_signals(denominator, taps, np.ones(1))[:, 0]
+    coefficients = solve_normal(unexplained, first_samples)
+    if not np.isfinite(coefficients).all():
+        return denominator
+    return denominators.stabilized(basis.numerator_roots(denominator, coefficients), problem.radius)

@@ -1,0 +1,103 @@
+"""What a parameter must gain to be worth having. All figures are changes of log(cost)."""
+
+from math import log
+
+import numpy as np
+
+from wolfid.arrays import Array
+from wolfid.identification.fit import Fit
+from wolfid.identification.numerics import denominators
+from wolfid.identification.numerics.correlation import WHITE_FLOOR
+from wolfid.identification.structure import Structure
+
+#: A change under this share of the error's power, or of the output's size, does not matter.
+NEGLIGIBLE = 0.005
+# A pole is free to go where the noise is, and a tap is not, so a pole counts as two taps.
+_POLE_WEIGHT, _TAP_WEIGHT = 1.5, 0.75
+# Beyond this many parameters their price rises, so that misfit does not buy a huge model.
+_MODEST_SIZE = 12
+# A pole that decays under this many time constants within the data counts as that many more
+# parameters. If it decays under one, it must also divide the cost by the third number.
+_FEWEST_DECAYS, _LASTING_WEIGHT, _ENDLESS_GAIN = 3, 4, 4
+# The forced response may have this many times the energy of the output before it is charged for.
+_LARGEST_RESPONSE = 25
+# Below the rounding of a coarse sensor, poles only fit its steps. Gains there count this much.
+_BELOW_ROUNDING = 0.1
+_FEWEST_EFFECTIVE = 4
+# A gain of this many times its price is not noise.
+_BEYOND_DOUBT = 4
+
+
+def parameter_price(count: int, redundancy: float, error_share: float) -> float:
+    """Return the price of BIC at the effective number of samples.
+
+    On long records anything is significant, so the gain must also not be negligible.
+    """
+    effective = max(count / redundancy, _FEWEST_EFFECTIVE)
+    return max(log(effective) / effective, min(NEGLIGIBLE, NEGLIGIBLE**2 / max(error_share, 1e-30)))
+
+
+def price_at(fit: Fit, *, coloured: bool = True) -> float:
+    """Return the price that a fit's residual sets, as it is or as if it were white."""
+    redundancy = fit.colour.redundancy if coloured else 1.0
+    return parameter_price(fit.problem.count, redundancy, credited_cost(fit) / fit.problem.energy)
+
+
+def size_of(structure: Structure) -> float:
+    taps = len(structure.delays) * (structure.zeros + 1)
+    count = _POLE_WEIGHT * structure.poles + _TAP_WEIGHT * taps
+    return count + max(0, count - _MODEST_SIZE) ** 2 / _MODEST_SIZE
+
+
+def credited_cost(fit: Fit) -> float:
+    """Return the cost, but hardly less than rounding accounts for."""
+    cost = fit.error_share * fit.problem.energy
+    rounding = fit.problem.count * fit.criterion.resolution**2 / 12
+    return max(cost, rounding + _BELOW_ROUNDING * cost)
+
+
+def score(fit: Fit, price: float) -> float:
+    """Return the figure that the choice minimizes."""
+    freedom = max(fit.problem.count - _state_unknowns(fit), 1)
+    endless = log(_ENDLESS_GAIN) * bool(np.any(_decays(fit) < 1))
+    return log(credited_cost(fit) / freedom) + price * _size(fit) + endless + _cancellation(fit)
+
+
+def is_justified(larger: Fit, smaller: Fit) -> bool:
+    """Whether more poles describe the system, and do not merely soak up coloured noise or drift.
+
+    They must lower the part of the error that its own past cannot predict, or else gain far more
+    than noise with the colour of the smaller model's error would give them.
+    """
+    if _plausibility(larger) < _plausibility(smaller):
+        return True
+    price = _BEYOND_DOUBT * price_at(smaller)
+    return score(larger, price) < score(smaller, price)
+
+
+def _plausibility(fit: Fit) -> float:
+    """Return BIC for the innovations."""
+    size = _size(fit) + _state_unknowns(fit) / 2
+    cost = credited_cost(fit) * (WHITE_FLOOR if fit.is_exact else fit.colour.innovation)
+    return log(cost) + price_at(fit, coloured=False) * size + _cancellation(fit)
+
+
+def _decays(fit: Fit) -> Array:
+    """Return how many time constants of each pole the data span."""
+    return np.asarray((1 - np.abs(denominators.roots_of(fit.denominator))) * fit.problem.duration)
+
+
+def _size(fit: Fit) -> float:
+    """Poles that hardly decay within the data can imitate any drift, so they count for more."""
+    return size_of(fit.structure) + _LASTING_WEIGHT * int(np.sum(_decays(fit) < _FEWEST_DECAYS))
+
+
+def _state_unknowns(fit: Fit) -> int:
+    return fit.problem.states * max(fit.poles, fit.zeros)
+
+
+def _cancellation(fit: Fit) -> float:
+    """A huge initial state can cancel the filter's own response, and so imitate instability."""
+    if not fit.problem.states:
+        return 0.0
+    return 2 * log(max(fit.forced_energy / fit.problem.energy / _LARGEST_RESPONSE, 1.0))

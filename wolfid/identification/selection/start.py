@@ -1,0 +1,180 @@
+"""Whether a record starts at rest, and at which levels."""
+
+from dataclasses import replace
+from operator import attrgetter
+
+import numpy as np
+
+from wolfid.arrays import Array
+from wolfid.filters.model import Model
+from wolfid.identification.criteria.records import RecordCriterion, criterion_of
+from wolfid.identification.data.record import Record, variance_of
+from wolfid.identification.fit import Fit
+from wolfid.identification.numerics import correlation
+from wolfid.identification.numerics.algebra import solve_normal
+from wolfid.identification.options import Options
+from wolfid.identification.search.pole_search import PoleSearch
+from wolfid.identification.selection import pricing
+from wolfid.identification.selection.estimate import estimate, refit
+
+# An error from rest under this share of the output's power is rounding.
+_ROUNDING = 1e-18
+# A start that looked quiet is doubted if it leaves this share of error. In a record of that
+# many samples, the start is too small a part to explain a poor fit.
+_DOUBTFUL, _LONG = 0.04, 50_000
+# A model is slow if the record spans under this many of its time constants.
+_SLOW = 10
+# Over a slow response a free state soaks up slight nonlinearity, at the filter's expense. So a
+# model from rest with under this share of error is kept unless the state divides the error by
+# the second number, times exp(third number * unknowns per sample).
+_SOUND, _STATE_GAIN, _PER_UNKNOWN = 0.01, 3, 15
+# A resting level may lie this share of the input's range outside it, or else at zero.
+_BEYOND = 0.25
+_LEVEL_ROUNDS = 3
+
+
+def first_criterion(record: Record, options: Options) -> RecordCriterion:
+    has_offset = options.offset == "auto"
+    # An unknown resting input acts as an initial state, so the search is given a free one.
+    may_be_free = options.initial == "auto" or has_offset
+    return RecordCriterion(
+        record=record,
+        onset=record.onset,
+        levels=record.onset.levels if has_offset else np.zeros(len(record.inputs)),
+        has_state=may_be_free and not record.onset.looks_at_rest,
+        has_offset=has_offset,
+        has_trend=options.detrend,
+    )
+
+
+def estimate_record(criterion: RecordCriterion, options: Options, search: PoleSearch) -> Fit:
+    """Estimate, and again with a free state if the start may only have looked like rest."""
+    if criterion.needs_filling:
+        with search.progress.part(0.5):
+            criterion = criterion.filled_by(estimate(criterion, options, search))
+    with search.progress.part(0.8):
+        fit = estimate(criterion, options, search)
+    is_fixed = criterion.onset.is_transient or (options.initial, options.offset) == ("zero", "none")
+    if criterion.has_state or is_fixed or _is_plainly_at_rest(fit, search):
+        return fit
+    free = estimate(criterion.in_motion(), options, search)
+    return free if _needs_state(fit, free) else fit
+
+
+def settle_start(fit: Fit, options: Options, search: PoleSearch) -> Fit:
+    """Start from rest if that does as well as a free state, at the levels that suit the record."""
+    criterion = criterion_of(fit)
+    if not criterion.has_state:
+        return fit
+    search.progress.report("Settling the initial state")
+    levels = _resting_levels(fit) if criterion.has_offset else criterion.levels
+    rested = _rested(fit, levels, search)
+    if options.initial == "zero" or not _needs_state(rested, fit):
+        return rested
+    # A free state takes up the change, so this moves only the operating point.
+    moved = replace(criterion, levels=levels).problem(fit.structure)
+    return replace(moved.solve(fit.denominator, fit.zeros), trace=fit.trace)
+
+
+def state_is_needed(
+    record: Record, rest_mse: float, free_residual: Array, skip: int, unknowns: int, doubt: bool
+) -> bool:
+    """Whether estimating the initial state gains enough. Its residual starts `skip` samples late.
+
+    Rest is preferred, because anyone can reproduce it, but is given up for any gain that is not
+    negligible. With `doubt` the gain must be significant too. That is for a record that looks to
+    start at rest, where a free state trades off against the filter itself.
+    """
+    free_mse = _comparable_mse(record, free_residual, skip)
+    if rest_mse <= max(free_mse, _ROUNDING * record.variance):
+        return False
+    if not doubt and rest_mse > (1 + pricing.NEGLIGIBLE) * free_mse:
+        return True
+
+    def pays(redundancy: float) -> bool:
+        price = pricing.parameter_price(len(free_residual), redundancy, free_mse / record.variance)
+        return bool(rest_mse > free_mse * np.exp(price * max(unknowns, 1)))
+
+    # White noise sets the lowest price, which spares most records the test of colour.
+    return pays(1.0) and pays(correlation.colour_of(free_residual).redundancy)
+
+
+def _comparable_mse(record: Record, residual: Array, skip: int) -> float:
+    """Scale up an error that skips each run's first samples, if the output varies less without."""
+    mse, later = float(residual @ residual) / len(residual), record.valid & record.after(skip)
+    if skip == 0 or not later.any():
+        return mse
+    return mse * max(1.0, record.variance / (variance_of(record.output, later) + 1e-300))
+
+
+def _needs_state(rested: Fit, free: Fit) -> bool:
+    criterion, skip = criterion_of(rested), max(free.problem.delays)
+    record, doubt = criterion.record, criterion.onset.looks_at_rest
+    residual = criterion_of(free).counted_errors(free)
+    if doubt and rested.error_share < _SOUND and _is_slow(rested):
+        unknowns = len(free.coefficients) + free.poles
+        gain = _STATE_GAIN * np.exp(_PER_UNKNOWN * unknowns / free.problem.count)
+        if rested.mse < gain * _comparable_mse(record, residual, skip):
+            return False
+    unknowns = len(record.runs) * max(free.poles, free.zeros)
+    return state_is_needed(record, rested.mse, residual, skip, unknowns, doubt)
+
+
+def _is_plainly_at_rest(fit: Fit, search: PoleSearch) -> bool:
+    """Whether a quiet start gave a sound model, which a free state does not improve."""
+    criterion = criterion_of(fit)
+    if not criterion.onset.is_quiet or (fit.error_share > _DOUBTFUL and fit.problem.count < _LONG):
+        return False
+    return not _needs_state(fit, refit(fit, replace(criterion, has_state=True), search))
+
+
+def _rested(free: Fit, levels: Array, search: PoleSearch) -> Fit:
+    """Fit again from rest: at the estimated input levels or, if that is better, at zero."""
+    criterion, mse_of = criterion_of(free), attrgetter("mse")
+    best = refit(free, criterion.at_rest(levels), search)
+    is_as_good = best.mse <= (1 + pricing.NEGLIGIBLE) * free.mse
+    if not criterion.has_offset or is_as_good or not _is_slow(free):
+        return best
+    # Where the start matters for long, the levels and the poles depend on each other.
+    best = min(best, refit(free, criterion.at_rest(0 * levels), search), key=mse_of)
+    for _ in range(_LEVEL_ROUNDS):
+        best = min(best, refit(best, criterion.at_rest(_resting_levels(best)), search), key=mse_of)
+    return best
+
+
+def _is_slow(fit: Fit) -> bool:
+    decay = 1 - np.abs(fit.model.poles).max(initial=0)
+    return bool(decay * fit.problem.duration < _SLOW)
+
+
+def _resting_levels(fit: Fit) -> Array:
+    """Return the input levels from which a start at rest best matches the record's start.
+
+    In the steady state only output_offset - gain * input_offset matters, which leaves the input
+    offsets free for this. They stay where they are if the start says little about them.
+    """
+    criterion = criterion_of(fit)
+    record, scales = criterion.record, criterion.input_scales
+    gram = np.diag(fit.mse / criterion.scale**2 * scales**2 / record.inputs.var(axis=1))
+    right = np.zeros(len(scales))
+    for run in record.runs:
+        start = slice(run.start, min(run.stop, run.start + correlation.EXCERPT))
+        rows = _start_rows(fit.model, record, start, scales) / criterion.scale
+        # The offset and the drift were fitted along with some other start, so they are left free.
+        time = np.linspace(-1, 1, start.stop - start.start)[record.valid[start]]
+        baseline = np.vander(time, 1 + criterion.has_trend).T
+        rows -= solve_normal(baseline @ baseline.T, baseline @ rows.T).T @ baseline
+        gram += rows[:-1] @ rows[:-1].T
+        right += rows[:-1] @ rows[-1]
+    levels = criterion.levels + scales * solve_normal(gram, right)
+    low, high = record.inputs.min(axis=1), record.inputs.max(axis=1)
+    margin = _BEYOND * (high - low)
+    return np.asarray(levels.clip(np.minimum(low - margin, 0), np.maximum(high + margin, 0)))
+
+
+def _start_rows(model: Model, record: Record, start: slice, scales: Array) -> Array:
+    """Return how each input's resting level shows in a start, and then the error there."""
+    error = record.output[start] - model.simulate(record.inputs[:, start].T)
+    steps = [replace(branch, input_offset=-1.0) for branch in model.branches]
+    transients = np.array([step.dc_gain - step.simulate(np.zeros(len(error))) for step in steps])
+    return np.vstack([transients * scales[:, None], error])[:, record.valid[start]]
