@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import wolfid
 from wolfid.optimizers import CGWO, DGWO, GWO, IGWO
 from wolfid.optimizers.grey import Leaders, draw_partners
 
@@ -122,8 +123,8 @@ def test_igwo(trace):
         leaders = offered(leaders, pack)
         expected.append(pack.copy())
         if rng.random() < p_m:
-            draws = rng.uniform(-1, 1, (max(1, round(r_ei * SIZE)), DIMENSION))
-            immigrants = np.where(draws < p_m, elite + draws, elite).clip(LOW, HIGH)
+            tests, changes = rng.uniform(-1, 1, (2, max(1, round(r_ei * SIZE)), DIMENSION))
+            immigrants = np.where(tests < p_m, elite + changes, elite).clip(LOW, HIGH)
             worse = np.mean(list(map(cost, immigrants))) > np.mean(list(map(cost, pack)))
             pack[np.argsort(list(map(cost, pack)))[-len(immigrants) :]] = immigrants
             leaders = offered(leaders, immigrants)
@@ -139,6 +140,21 @@ def test_igwo(trace):
     )
     assert len(counts) > 1
     assert_allclose(trace(optimizer, cost, BOX), np.vstack(expected), atol=1e-9)
+
+
+def test_immigrants_stray_as_far_up_as_down():
+    packs = []
+
+    def plain(pack):
+        packs.append(pack.copy())
+        return np.zeros(len(pack))
+
+    optimizer = IGWO(pack_size=30, probability=0.3, least_probability=0.3, patience=10**6)
+    wolfid.minimize(plain, [(-1, 1)] * 40, optimizer=optimizer, budget=6000, vectorized=True)
+    changes = np.vstack([pack for pack in packs[:-1] if len(pack) == 3]) - packs[0][0]
+
+    assert np.mean(changes > 1e-12) == pytest.approx(0.65 / 2, abs=0.03)
+    assert np.mean(changes < -1e-12) == pytest.approx(0.65 / 2, abs=0.03)
 
 
 @pytest.mark.parametrize(("rule", "expected"), [("best", [1, 2, 3]), ("no-demotion", [1, 8, 9])])

@@ -41,8 +41,9 @@ class IGWO(GWO):
             elite, elite_cost = hunt.leaders.points[0].copy(), hunt.leaders.costs[0]
             hunt.move_to(hunt.encircle(reach))
             if rng.random() < probability:
-                draws = rng.uniform(-1, 1, (max(1, round(share * size)), len(elite)))
-                were_worse = _admit(hunt, elite + mutation * draws * (draws < probability))
+                # Two draws, since one that had passed the test would mostly be negative.
+                tests, changes = rng.uniform(-1, 1, (2, max(1, round(share * size)), len(elite)))
+                were_worse = _admit(hunt, elite + mutation * changes * (tests < probability))
                 probability += rng.random() if were_worse else -rng.random()
                 probability = min(max(probability, self.least_probability), 1.0)
             stalled += 1
