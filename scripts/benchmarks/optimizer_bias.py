@@ -48,6 +48,7 @@ def main() -> None:
     for label, preset in PRESETS.items():
         default = _medians(resolve(label)) if label == name_of(preset) else ["", ""]
         rows.append([label, *_medians(preset), *default])
+    rows.append(["frame-gwo", "", "", *_medians(resolve("frame-gwo"))])
     header = ["optimizer", "preset, origin", "preset, moved", "default, origin", "default, moved"]
     print(Table(header=header, rows=rows).markdown())
 

@@ -1,4 +1,4 @@
-"""Time per evaluation of each wolf on a vectorized 30-dimensional sphere, beside NiaPy's GWO.
+"""Time per evaluation of each wolf on a vectorized 30-dimensional sphere, beside its peers.
 
 Run: python scripts/benchmarks/optimizer_speed.py
 """
@@ -14,6 +14,8 @@ from wolfid.optimizers.registry import WOLVES
 
 DIMENSION, REACH, BUDGET = 30, 100, 25_000
 TARGET_RATIO = 5
+# The wolf that learns a shape is held against the peer that does, and the rest against plain GWO.
+PEERS = dict.fromkeys(WOLVES, "NiaPy GWO") | {"frame-gwo": "cmaes"}
 
 
 def _run_niapy(seed: int) -> int:
@@ -26,7 +28,7 @@ def _run_niapy(seed: int) -> int:
     return int(task.evals)
 
 
-def _run_wolf(name: str, seed: int) -> int:
+def _run_ours(name: str, seed: int) -> int:
     return wolfid.minimize(
         lambda pack: np.sum(pack**2, axis=1),
         [(-REACH, REACH)] * DIMENSION,
@@ -44,19 +46,23 @@ def _microseconds_per_evaluation(run: Callable[[int], int], seed: int) -> float:
 
 
 def measure_sphere(repeats: int = 5) -> dict[str, float]:
-    """Print the median CPU times, and return how many times faster than NiaPy each wolf is."""
-    runs = {"NiaPy GWO": _run_niapy} | {name: partial(_run_wolf, name) for name in WOLVES}
+    """Print the median CPU times, and return how many times faster than its peer each wolf is."""
+    runs = {"NiaPy GWO": _run_niapy} | {
+        name: partial(_run_ours, name) for name in [*WOLVES, "cmaes"]
+    }
     # Taking turns spreads the machine's moods evenly. The first round imports and compiles.
     rounds = [
         [_microseconds_per_evaluation(run, seed) for run in runs.values()]
         for seed in range(repeats + 1)
     ]
     times = dict(zip(runs, np.median(rounds[1:], axis=0).tolist(), strict=True))
-    print(f"{'NiaPy GWO':10} {times['NiaPy GWO']:6.2f} µs per evaluation")
-    ratios = {name: times["NiaPy GWO"] / times[name] for name in WOLVES}
+    for peer in dict.fromkeys(PEERS.values()):
+        print(f"{peer:10} {times[peer]:6.2f} µs per evaluation")
+    ratios = {name: times[peer] / times[name] for name, peer in PEERS.items()}
     for name, ratio in ratios.items():
         verdict = "met" if ratio >= TARGET_RATIO else "MISSED"
-        print(f"{name:10} {times[name]:6.2f} µs  {ratio:5.1f} times faster  {verdict}")
+        lead = f"{ratio:5.1f} times faster than {PEERS[name]}"
+        print(f"{name:10} {times[name]:6.2f} µs  {lead}  {verdict}")
     return ratios
 
 

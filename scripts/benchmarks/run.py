@@ -5,6 +5,7 @@ import argparse
 import export_accuracy
 import hard_cases
 import identification_speed as speed
+import optimizer_bbob
 import optimizer_speed
 import parallel_speed
 import reading_speed
@@ -17,6 +18,8 @@ PARTS = {
     "kernels": speed.measure_kernels,
     "iir": speed.measure_iir_experiment,
     "sphere": optimizer_speed.measure_sphere,
+    "bbob": optimizer_bbob.measure_bbob,
+    "ingredients": optimizer_bbob.measure_ingredients,
     "hard-cases": hard_cases.measure_hard_cases,
     "order-search": real_recordings.measure_order_search,
     "scale": speed.measure_scale,

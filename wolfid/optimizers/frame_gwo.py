@@ -8,6 +8,7 @@ The constants were tuned together, once, for all problems; docs/optimizers.md sa
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -23,6 +24,8 @@ _SMALLEST_PACK = 6
 _MOVES_IN_HAND = 12
 # Beyond this, the pack's axes cost more to find than most functions do to evaluate.
 _MOST_DIMENSIONS_TURNED = 500
+# However large the pack, it has at most this weight in the remembered shape.
+_NEWEST_WEIGHT = 0.7
 # The weight of the mean's last shift in the shape, which stretches it along a valley.
 _DRIFT_WEIGHT = 0.25
 # Eigenvalues under this share of their sum are rounding.
@@ -63,11 +66,16 @@ class FrameGWO(Configured):
 
     def run(self, search: Search) -> None:
         ground = _Ground(search)
-        size = self.pack_size or 7 + 1.6 * ground.dimension**0.75
-        while search.remaining:
+        for size in self._sizes(ground.dimension):
             pack = _Pack(self, ground, ground.affordable(size))
             while not pack.has_ended():
                 pack.move()
+
+    def _sizes(self, dimension: int) -> Iterator[float]:
+        """Yield the size of one pack after another, until the budget ends the run."""
+        size = self.pack_size or 7 + 1.6 * dimension**0.75
+        while True:
+            yield size
             size = min(size * self.growth, LARGEST_PACK)
 
 
@@ -105,16 +113,21 @@ class _Frame:
     def learn(self, offsets: Array, drift: Array) -> None:
         """Take in the wolves' offsets from their mean, and the mean's last shift."""
         size, dimension = offsets.shape
-        rate = min(0.7, size / (size + 2 * dimension**1.75))
         # Measured against the shape itself, so that a thin axis counts as much as a long one.
-        scale = np.vdot(turned := offsets @ self.axes, turned / self._variances) / offsets.size
+        turned = offsets @ self.axes
+        scale = np.vdot(turned, turned / self._variances) / offsets.size
         seen = offsets.T @ offsets / size + _DRIFT_WEIGHT * drift[:, None] * drift
-        self._shape += rate * (seen / scale - self._shape)
+        self._shape += self._rate(size, dimension) * (seen / scale - self._shape)
+        # Finding the axes is the costliest step, and in many dimensions they change slowly.
         if self._age % (1 + dimension // 8) == 0:
             self._shape /= self._shape.trace()
             variances, self.axes = np.linalg.eigh(self._shape)
             self._variances = np.maximum(variances, _THINNEST)
         self._age += 1
+
+    def _rate(self, size: int, dimension: int) -> float:
+        """Return the newest pack's weight: its wolves, against about the entries to be learnt."""
+        return min(_NEWEST_WEIGHT, size / (size + 2 * math.pow(dimension, 1.75)))
 
     def stretch(self, turned: Array) -> Array:
         """Return the factor on a, per axis, that makes up for a pack thinner than remembered."""
