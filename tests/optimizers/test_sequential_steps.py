@@ -38,7 +38,8 @@ class WolfPack(Reference):
         self.call([i for i in ranking if i != self.lead and not (alpha and i in scouts)])
         for i in set(range(SIZE)) - {self.lead}:
             reach = self.rules.step / 2 * abs(self.pack[self.lead] - self.pack[i])
-            trial = self.visit(self.pack[i] + self.rng.uniform(-1, 1, DIMENSION) * reach)
+            draws = DIMENSION if self.rules.siege_draw == "coordinate" else None
+            trial = self.visit(self.pack[i] + self.rng.uniform(-1, 1, draws) * reach)
             self.pack[i] = min(self.pack[i], trial, key=cost)
         self.renew()
 
@@ -102,6 +103,12 @@ def test_wpa(trace, kind, renewal, distance):
     assert_allclose(trace(optimizer, cost, BOX), expected, atol=1e-12)
 
 
+def test_wpa_with_one_lambda_for_each_wolf(trace):
+    optimizer, expected = wolf_pack(WPA, siege_draw="wolf", lookahead=1)
+
+    assert_allclose(trace(optimizer, cost, BOX), expected, atol=1e-12)
+
+
 @pytest.mark.parametrize("lookahead", [5, 64])
 @pytest.mark.parametrize("kind", [WPA, WPA2013])
 def test_lookahead_adds_evaluations_but_changes_no_move(trace, kind, lookahead):
@@ -121,17 +128,30 @@ class WolfSearch(Reference):
     def distance(self, x, y):
         return np.linalg.norm((x - y) / WIDTH, self.rules.distance_order)
 
-    def prey(self, i, radius):
+    def is_new(self, i, trial):
         remembered = self.trails[i][-(self.rules.memory or 0) :]
+        return all(self.distance(trial, x) >= self.rules.memory_radius for x in remembered)
+
+    def escape(self, i):
+        is_forced = self.rules.escapes == "always"
+        for _ in range(10):
+            heading = self.rng.standard_normal(DIMENSION)
+            length = self.rng.uniform(self.rules.visual, 0.5) / np.linalg.norm(heading)
+            trial = (self.pack[i] + length * WIDTH * heading).clip(LOW, HIGH)
+            if not is_forced or self.is_new(i, trial):
+                break
+        self.attempt(i, self.visit(trial), is_forced)
+
+    def prey(self, i, radius):
         for _ in range(10):
             step = self.rules.velocity * radius * WIDTH * self.rng.uniform(-1, 1, DIMENSION)
             trial = (self.pack[i] + step).clip(LOW, HIGH)
-            if all(self.distance(trial, x) >= self.rules.memory_radius for x in remembered):
+            if self.is_new(i, trial):
                 break
         return self.visit(trial)
 
-    def attempt(self, i, trial):
-        if cost(trial) < self.value(i):
+    def attempt(self, i, trial, is_forced=False):
+        if is_forced or cost(trial) < self.value(i):
             self.trails[i].append(self.pack[i])
             self.pack[i] = trial
 
@@ -148,20 +168,20 @@ class WolfSearch(Reference):
             else:
                 self.attempt(i, self.prey(i, r / 2))
             if self.rng.random() < 0.25:
-                heading = self.rng.standard_normal(DIMENSION)
-                jump = self.rng.uniform(r, 0.5) * WIDTH * heading / np.linalg.norm(heading)
-                self.attempt(i, self.visit(self.pack[i] + jump))
+                self.escape(i)
 
 
 @pytest.mark.parametrize(("memory", "order"), [(1, 2), (5, 2), ("all", 2), (2, 1), (2, 3)])
-def test_wsa(trace, memory, order):
+@pytest.mark.parametrize(("escapes", "radius"), [("better", 0.05), ("always", 0.2)])
+def test_wsa(trace, memory, order, escapes, radius):
     optimizer = WSA(
         pack_size=SIZE,
         iterations=12,
         visual=0.3,
         attraction=0.9,
         memory=memory,
-        memory_radius=0.05,
+        memory_radius=radius,
+        escapes=escapes,
         distance_order=order,
     )
     reference = WolfSearch(optimizer)

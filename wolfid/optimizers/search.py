@@ -1,6 +1,6 @@
 """The counting objective that every optimizer works through."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -61,6 +61,10 @@ class Search:
     def clip(self, points: Array) -> Array:
         """Return the nearest points inside the box."""
         return np.fmin(np.fmax(points, self.lower), self.upper)
+
+    def iterations(self, count: int) -> Iterable[int]:
+        """Count a main loop's iterations. A search that stops between them overrides this."""
+        return range(count)
 
     def evaluate(self, points: Array) -> Array:
         """Return one cost per row, with NaN as infinity. Points are clipped to the box first.

@@ -58,6 +58,9 @@ class WPA(Iterated):
         positive=True,
         unset="printed",
     )
+    siege_draw: Literal["coordinate", "wolf"] = setting(
+        "coordinate", "Whether λ is drawn for each coordinate, or once for a wolf as printed"
+    )
     scout_ratio: float | None = setting(None, _SCOUT_RATIO, least=1, unset="all")
     scouting_rounds: int = setting(8, _SCOUTING_ROUNDS)
     least_directions: int = setting(4, "h_min, of the directions that a scout tries", least=3)
@@ -202,7 +205,8 @@ class _Pack:
         others = (np.arange(len(self.points)) != self.leader).nonzero()[0]
         wolves = self.points[others]
         reach = self._siege * np.abs(self.points[self.leader] - wolves)
-        trials = self._search.clip(wolves + reach * self._search.rng.uniform(-1, 1, wolves.shape))
+        shape = wolves.shape if self._rules.siege_draw == "coordinate" else (len(wolves), 1)
+        trials = self._search.clip(wolves + reach * self._search.rng.uniform(-1, 1, shape))
         costs = self._search.evaluate(trials)
         gained = costs < self.costs[others]
         self.points[others[gained]], self.costs[others[gained]] = trials[gained], costs[gained]

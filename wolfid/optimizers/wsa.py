@@ -2,7 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -35,6 +35,9 @@ class WSA(Iterated):
     velocity: float = setting(0.2, "α, which scales both preying steps", positive=True, most=100)
     attraction: float = setting(1.0, "β0, the pull of a better wolf", most=100)
     escape: float = setting(0.25, "The probability of an escape, 1 - p_a", most=1)
+    escapes: Literal["better", "always"] = setting(
+        "better", "Keep an escape if it is better, or as printed always, avoiding visited places"
+    )
     distance_order: float = setting(2.0, "λ of the Minkowski distance", least=1, most=16)
     memory: int | None = setting(1, "Vacated positions that a wolf avoids", least=1, unset="all")
     memory_radius: float = setting(1e-6, "How near counts as visited, in box widths", most=1)
@@ -54,6 +57,7 @@ class WSA(Iterated):
             passive_step=self.velocity * visual * self.step,
             attraction=self.attraction,
             escape=self.escape,
+            must_escape=self.escapes == "always",
             distance_order=self.distance_order,
             memory_radius=self.memory_radius,
         )
@@ -64,7 +68,7 @@ class WSA(Iterated):
         )
         trials, scores = np.empty((size + 1, dimension)), np.full(size + 1, np.inf)
         together, alone = trials[:size], trials[size:]
-        for _ in range(self._iterations(search)):
+        for _ in search.iterations(self._iterations(search)):
             # Trails grow as needed, so that a long memory costs only what is remembered.
             room = pack.trails.shape[1]
             if room < memory and room < pack.moves.max() + _MOST_MOVES_PER_ITERATION:

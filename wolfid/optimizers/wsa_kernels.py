@@ -23,6 +23,7 @@ class Rules(NamedTuple):
     passive_step: float
     attraction: float
     escape: float
+    must_escape: bool
     distance_order: float
     memory_radius: float
 
@@ -56,9 +57,13 @@ def iterate(
         yield False
         _keep_if_better(pack, wolf, trials[size], scores[size])
         if rng.random() < rules.escape:
-            _escape(rules, pack.points[wolf], trials[size], rng)
+            for _ in range(_REDRAWS):
+                _escape(rules, pack.points[wolf], trials[size], rng)
+                if not (rules.must_escape and _is_visited(rules, pack, wolf, trials[size])):
+                    break
             yield False
-            _keep_if_better(pack, wolf, trials[size], scores[size])
+            if rules.must_escape or scores[size] < pack.costs[wolf]:
+                _move(pack, wolf, trials[size], scores[size])
 
 
 @kernel
@@ -69,11 +74,16 @@ def _prey(
         for k in range(len(trial)):
             trial[k] = pack.points[wolf, k] + reach * rules.width[k] * (2 * rng.random() - 1)
         _clip(rules, trial)
-        is_visited = False
-        for visit in range(min(pack.moves[wolf], pack.trails.shape[1])):
-            is_visited |= _distance(rules, trial, pack.trails[wolf, visit]) < rules.memory_radius
-        if not is_visited:
+        if not _is_visited(rules, pack, wolf, trial):
             return
+
+
+@kernel
+def _is_visited(rules: Rules, pack: Pack, wolf: int, trial: Array) -> bool:
+    is_visited = False
+    for visit in range(min(pack.moves[wolf], pack.trails.shape[1])):
+        is_visited |= _distance(rules, trial, pack.trails[wolf, visit]) < rules.memory_radius
+    return is_visited
 
 
 @kernel
@@ -106,11 +116,16 @@ def _escape(rules: Rules, here: Array, trial: Array, rng: np.random.Generator) -
 @kernel
 def _keep_if_better(pack: Pack, wolf: int, trial: Array, score: float) -> None:
     if score < pack.costs[wolf]:
-        slot = pack.moves[wolf] % pack.trails.shape[1]
-        for k in range(len(trial)):
-            pack.trails[wolf, slot, k], pack.points[wolf, k] = pack.points[wolf, k], trial[k]
-        pack.costs[wolf] = score
-        pack.moves[wolf] += 1
+        _move(pack, wolf, trial, score)
+
+
+@kernel
+def _move(pack: Pack, wolf: int, trial: Array, score: float) -> None:
+    slot = pack.moves[wolf] % pack.trails.shape[1]
+    for k in range(len(trial)):
+        pack.trails[wolf, slot, k], pack.points[wolf, k] = pack.points[wolf, k], trial[k]
+    pack.costs[wolf] = score
+    pack.moves[wolf] += 1
 
 
 @kernel

@@ -28,7 +28,7 @@ class ACO(Iterated):
         costs = search.evaluate(archive)
         weights = np.exp(-0.5 * (np.arange(size) / (self.locality * size)) ** 2)
         weights /= weights.sum()
-        for _ in range(self._iterations(search)):
+        for _ in search.iterations(self._iterations(search)):
             best = costs.argsort(kind="stable")[:size]
             archive, costs = archive[best], costs[best]
             guides = archive[search.rng.choice(size, self.pack_size, p=weights)]

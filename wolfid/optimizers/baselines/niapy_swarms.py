@@ -43,7 +43,7 @@ class _FromNiaPy(Iterated):
         # NiaPy's own `run` swallows every exception outside the main thread and process.
         pack, costs, state = algorithm.init_population(task)
         best = algorithm.get_best(pack, costs)
-        for _ in range(self._iterations(search)):
+        for _ in search.iterations(self._iterations(search)):
             pack, costs, *best, state = algorithm.run_iteration(task, pack, costs, *best, **state)
 
     def _algorithm(self, basic: Any, search: Search) -> Any:
