@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -13,9 +14,11 @@ from wolfid.atomic import PathLike
 from wolfid.errors import StudyError
 from wolfid.optimizers.registry import settings_of
 from wolfid.studies import analysis, entrants
+from wolfid.studies.documents import terminal_text
 from wolfid.studies.jobs import Identity
+from wolfid.studies.json_data import json_data
 from wolfid.studies.report import protect_sources, write_results
-from wolfid.studies.results import Comparison
+from wolfid.studies.results import ProblemResult, Standing
 from wolfid.studies.runner import MOST_RUNS, Execution, Job, Outcome, run_jobs
 from wolfid.studies.runs import Run, perform, read_run
 from wolfid.studies.statistics import fewest_useful_runs
@@ -25,6 +28,39 @@ from wolfid.wording import counted
 
 # A cost that undercuts the optimum by less than this share of the target is rounding.
 _ROUNDING = 1e-4
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Comparison:
+    """The result of `wolfid.compare`. Printing it shows the tables of `wolfid compare`.
+
+    `ranking` comes best first. Friedman's p-value and Nemenyi's critical difference of mean
+    ranks are None for a single problem or optimizer.
+    """
+
+    task: str
+    seed: int
+    budget: int
+    runs_each: int
+    optimizers: Mapping[str, Mapping[str, Any]]
+    verdict: str
+    ranking: tuple[Standing, ...]
+    friedman_p: float | None
+    critical_difference: float | None
+    problems: tuple[ProblemResult, ...]
+    runs: tuple[Run, ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return JSON data, without the runs' histories. Infinity and NaN become None."""
+        return dict(json_data(self, without=["history"]))
+
+    def __str__(self) -> str:
+        return terminal_text(self)
+
+    def __repr__(self) -> str:
+        return f"<Comparison on {self.task}, {len(self.runs):,} runs: {self.verdict}>"
 
 
 def compare(

@@ -1,14 +1,20 @@
 """A comparison as tables and sentences, for the terminal, Markdown, LaTeX and the report."""
 
+from __future__ import annotations
+
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from wolfid.studies.analysis import BIAS_FLOOR, bias_ratios, is_unbeaten, summary_of
-from wolfid.studies.results import Comparison, ProblemResult, Summary
+from wolfid.studies.results import ProblemResult, Summary
 from wolfid.studies.statistics import ALPHA
 from wolfid.studies.tables import Table, cell, csv_text, markdown_text
 from wolfid.wording import counted
+
+if TYPE_CHECKING:
+    from wolfid.studies.comparison import Comparison
 
 _MOST_PROBLEMS_IN_FULL = 6
 _WIDTH = 100

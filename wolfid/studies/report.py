@@ -1,37 +1,29 @@
 """The files that a finished comparison leaves in its folder."""
 
-import logging
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from wolfid.atomic import PathLike, write_text
-from wolfid.drawing.pages import embedded, render_page
+from wolfid.drawing.pages import render_page
 from wolfid.files.protecting import refuse_overwriting
 from wolfid.studies import documents
 from wolfid.studies.analysis import ranked, summary_of
-from wolfid.studies.results import Comparison, ProblemResult
-from wolfid.studies.runner import Execution, Job, run_jobs
+from wolfid.studies.panels import Panel, draw
+from wolfid.studies.results import ProblemResult
+from wolfid.studies.runner import Execution
 from wolfid.studies.runs import Run
 from wolfid.studies.tasks.problem import Problem, Task
 
+if TYPE_CHECKING:
+    from wolfid.studies.comparison import Comparison
+
 RESULT_FILES = ("runs.csv", "summary.md", "summary.tex", "report.html")
-# With fewer, starting workers takes longer than drawing.
-_FEWEST_FIGURES_TO_SHARE = 12
-
-
-@dataclass(frozen=True)
-class _Panel:
-    """A figure still to be drawn, by the function of `charts` with this name."""
-
-    title: str
-    caption: str
-    chart: str
-    arguments: tuple[Any, ...]
 
 
 def protect_sources(folder: PathLike | None, sources: Sequence[PathLike | None]) -> None:
@@ -59,16 +51,7 @@ def _page(comparison: Comparison, task: Task, command: str | None, execution: Ex
         list(_problem_panels(comparison, result, problem))
         for result, problem in zip(comparison.problems, task.problems, strict=True)
     ]
-    jobs = [
-        Job((group, panel.title), partial(_draw, panel.chart, panel.arguments))
-        for group, panels in enumerate(groups)
-        for panel in panels
-    ]
-    processes = execution.jobs if len(jobs) >= _FEWEST_FIGURES_TO_SHARE else 1
-    logging.getLogger("wolfid").info("Drawing the report.")
-    here = Execution(jobs=processes)
-    drawn = iter(run_jobs(jobs, kind="figures", settings={}, seed=0, execution=here))
-    overall, *per_problem = [[(panel, next(drawn)) for panel in panels] for panels in groups]
+    overall, *per_problem = draw(groups, execution)
     return render_page(
         "wolfid.studies",
         "comparison.html",
@@ -80,13 +63,6 @@ def _page(comparison: Comparison, task: Task, command: str | None, execution: Ex
     )
 
 
-def _draw(chart: str, arguments: tuple[Any, ...], seed: int) -> str:
-    # Imported here, so that Matplotlib loads only in the processes that draw.
-    from wolfid.studies import charts
-
-    return embedded(getattr(charts, chart)(*arguments))
-
-
 def _by_optimizer(runs: Iterable[Run]) -> dict[str, list[Run]]:
     grouped: dict[str, list[Run]] = {}
     for run in runs:
@@ -94,7 +70,7 @@ def _by_optimizer(runs: Iterable[Run]) -> dict[str, list[Run]]:
     return grouped
 
 
-def _overall_panels(comparison: Comparison) -> Iterator[_Panel]:
+def _overall_panels(comparison: Comparison) -> Iterator[Panel]:
     counted = ranked(comparison.problems)
     ranks = {
         name: np.array([summary_of(result, name).rank for result in counted])
@@ -103,10 +79,10 @@ def _overall_panels(comparison: Comparison) -> Iterator[_Panel]:
     caption = "Dots are mean ranks, and lines span the middle half of the problems."
     if comparison.critical_difference is not None:
         caption += " A dot in the grey band does not differ significantly from the first."
-    yield _Panel("Ranks", caption, "mean_ranks", (ranks, comparison.critical_difference))
+    yield Panel("Ranks", caption, "mean_ranks", (ranks, comparison.critical_difference))
     targets = {result.name: result.target for result in counted}
     runs = _by_optimizer(run for run in comparison.runs if run.problem in targets)
-    yield _Panel(
+    yield Panel(
         "Run-time distribution",
         "Over all runs, and 12 errors per problem, from where runs start down to its target.",
         "run_time_distribution",
@@ -116,17 +92,17 @@ def _overall_panels(comparison: Comparison) -> Iterator[_Panel]:
 
 def _problem_panels(
     comparison: Comparison, result: ProblemResult, problem: Problem
-) -> Iterator[_Panel]:
+) -> Iterator[Panel]:
     if result.best is None:
         return
     runs = _by_optimizer(run for run in comparison.runs if run.problem == result.name)
-    yield _Panel(
+    yield Panel(
         "Convergence",
         "The median run and the middle half of the runs. The dotted line is the target.",
         "convergence",
         (runs, result.target, comparison.budget),
     )
-    yield _Panel(
+    yield Panel(
         "Final errors",
         "One dot per run. Errors under a ten-thousandth of the target are drawn at that level.",
         "final_errors",
@@ -134,4 +110,4 @@ def _problem_panels(
     )
     points = {"best run": result.best.x} | {one.source: one.x for one in result.classical}
     if portrait := problem.portrait({name: np.array(x) for name, x in points.items()}):
-        yield _Panel(portrait.title, "", "solutions", (portrait,))
+        yield Panel(portrait.title, "", "solutions", (portrait,))

@@ -1,11 +1,9 @@
-"""What a comparison found."""
+"""The parts of what a comparison found."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from wolfid.studies.json_data import json_data
-from wolfid.studies.runs import Run
 from wolfid.studies.statistics import Pair
 
 
@@ -74,38 +72,3 @@ class Standing:
     unbeaten: int
     seconds: float
     bias: float | None
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Comparison:
-    """The result of `wolfid.compare`. Printing it shows the tables of `wolfid compare`.
-
-    `ranking` comes best first. Friedman's p-value and Nemenyi's critical difference of mean
-    ranks are None for a single problem or optimizer.
-    """
-
-    task: str
-    seed: int
-    budget: int
-    runs_each: int
-    optimizers: Mapping[str, Mapping[str, Any]]
-    verdict: str
-    ranking: tuple[Standing, ...]
-    friedman_p: float | None
-    critical_difference: float | None
-    problems: tuple[ProblemResult, ...]
-    runs: tuple[Run, ...]
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return JSON data, without the runs' histories. Infinity and NaN become None."""
-        return dict(json_data(self, without=["history"]))
-
-    def __str__(self) -> str:
-        from wolfid.studies.documents import terminal_text
-
-        return terminal_text(self)
-
-    def __repr__(self) -> str:
-        return f"<Comparison on {self.task}, {len(self.runs):,} runs: {self.verdict}>"
