@@ -1,6 +1,10 @@
+import base64
 import json
+import re
+import shutil
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,10 +12,14 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 from wolfid.benchmarks.problem import benchmark
+from wolfid.benchmarks.suites import SUITES
 from wolfid.papers import report
 from wolfid.papers.catalogue import PAPERS
+from wolfid.papers.experiment import Entrant
 from wolfid.papers.iir import IirProblem
-from wolfid.papers.reproduction import perform, reproduce
+from wolfid.papers.page import write_results
+from wolfid.papers.reproduction import reproduce
+from wolfid.papers.runs import perform
 from wolfid.papers.verdicts import Figure, count_verdict, error_verdict, published_error
 from wolfid.studies.runner import Execution
 
@@ -72,7 +80,7 @@ def test_iir_cost_is_the_output_error_in_the_papers_order_of_coefficients():
 )
 def test_presets_reach_published_figures(paper, problem, entrant, median):
     table = experiment(paper, "functions")
-    runs = [perform(table.problems[problem], table.entrants[entrant], 0, seed) for seed in range(5)]
+    runs = [perform(table, problem, entrant, seed) for seed in range(5)]
     factor = 100 if median < 1e-20 else 10
 
     assert median / factor < np.median([run["error"] for run in runs]) < median * factor
@@ -84,7 +92,7 @@ def test_every_cell_of_the_full_protocol_has_a_figure_to_read(paper):
         for name, problem in table.problems.items():
             for entrant in table.entrants.values():
                 assert entrant.budget or entrant.optimizer.iterations
-                if printed := table.published[name][entrant.column]:
+                if printed := table.published and table.published[name][entrant.column]:
                     assert published_error(printed, problem).value > 0
 
 
@@ -135,3 +143,96 @@ def test_the_iir_tables_do_without_niapy(cli, short_runs, monkeypatch):
 def test_unknown_names_list_the_choices(cli):
     assert "Did you mean 'luo2016'" in cli("reproduce", "luo2015").stderr
     assert "functions, iir, shifted" in cli("reproduce", "luo2016", "--only", "x").stderr
+
+
+class Scripted:
+    """Evaluates one point on the sphere per iteration, with these values in turn."""
+
+    def __init__(self, *values):
+        self.values = values
+
+    def run(self, search):
+        search.evaluate([[2.0, 0.0]])
+        for iteration in search.iterations(len(self.values)):
+            search.evaluate([[self.values[iteration] ** 0.5, 0.0]])
+
+
+@pytest.mark.parametrize(("name", "count"), [("literal", 4), ("evaluations", 6), ("arrival", 7)])
+def test_tangs_rules_end_a_run_where_they_should(name, count):
+    scripted = Scripted(3, 2, 2.5, 2 - 2e-5, 2 - 2.5e-5, 9e-6, 1e-9)
+    table = replace(experiment("tang2012", name), entrants={"it": Entrant(scripted, "wsa")})
+
+    assert perform(table, "sphere", "it", 0)["evaluations"] == count
+
+
+@pytest.mark.parametrize("label", ["wsa", "pso", "aco"])
+def test_each_of_tangs_optimizers_obeys_the_rule(label):
+    assert perform(experiment("tang2012", "literal"), "sphere", label, 0)["evaluations"] < 2000
+
+
+def test_the_length_of_memory_matters_only_at_the_wider_radius():
+    def differing(name):
+        table = experiment("tang2012", name)
+        return sum(
+            perform(table, "sphere", "wsa", seed)["history"]
+            != perform(table, "sphere", "wsa-mp", seed)["history"]
+            for seed in range(20)
+        )
+
+    assert differing("evaluations") == 0
+    assert differing("memory") >= 10
+
+
+def test_success_is_relative_in_the_wolf_pack_papers_only():
+    table = experiment("wu2013", "functions")
+    targets = [table.target(name) for name in ("trid", "sphere", "ackley")]
+
+    assert targets == pytest.approx([0.05, 1e-3, 1e-3])
+    assert SUITES["tang2012"].target(-1.8) == 1e-5
+
+
+def test_wholly_separate_samples_give_the_papers_least_p_value(monkeypatch):
+    table = experiment("luo2016", "functions")
+    quick = {
+        "cgwo": replace(table.entrants["cgwo"], budget=5000),
+        "gwo": replace(table.entrants["gwo"], budget=100),
+    }
+    table = replace(table, entrants=quick, problems={"F5 30-D": table.problems["F5 30-D"]})
+    monkeypatch.setitem(PAPERS, "luo2016", lambda: [table])
+    result = reproduce("luo2016", HERE, full=True)
+    (duel,), cell = result.findings[0].duels, result.findings[0].cells[0]
+
+    assert (duel.p_value, duel.effect) == (pytest.approx(6.7956e-8, rel=1e-4), 1)
+    assert "0.0051 / 6.8e-08 +" in report.as_text(result)
+    assert cell.best < cell.median < cell.worst == max(run.error for run in cell.records)
+
+
+def axis_labels(folder):
+    page = (folder / "report.html").read_text()
+    images = [base64.b64decode(each).decode() for each in re.findall(r'base64,([^"]+)', page)]
+    assert "could not be drawn" not in page
+    return [re.search(">(Evaluations|Final error)<", image)[1] for image in images]
+
+
+def test_the_page_has_curves_and_box_plots_and_replaces_no_other_file(cli, short_runs, tmp_path):
+    words = ["reproduce", "luo2016", "--only", "iir", "--runs", 2, "--jobs", 1, "--out", tmp_path]
+    (tmp_path / "report.html").write_text("mine")
+
+    assert "is not a wolfid report" in " ".join(cli(*words).stderr.split())
+    assert cli(*words, "--force").exit_code == cli(*words).exit_code == 0
+    assert axis_labels(tmp_path) == ["Evaluations", "Final error"]
+    assert "Table 13" in (tmp_path / "report.html").read_text()
+
+
+def test_a_folder_of_format_1_keeps_its_runs_apart_from_those_of_the_papers_rule(tmp_path):
+    folder = shutil.copytree(Path(__file__).with_name("stored"), tmp_path / "study")
+    jobs = [json.loads(path.read_text()) for path in (folder / "jobs").iterdir()]
+    stored = {tuple(job["job"][1:3]): job["value"]["evaluations"] for job in jobs}
+    result = reproduce("tang2012", Execution(folder=folder, jobs=1), only=["evaluations"], runs=1)
+    speed, arrival = result.findings
+    first = replace(result, findings=(replace(arrival, cells=arrival.cells[:1]),))
+    write_results(folder, first, None, HERE)
+
+    assert {(cell.problem, cell.optimizer): cell.mean for cell in arrival.cells} == stored
+    assert all(len(cell.records[0].history) for cell in speed.cells)
+    assert axis_labels(folder) == ["Final error"]

@@ -7,6 +7,8 @@ from wolfid.benchmarks.problem import Benchmark, benchmark
 
 # The CEC 2005 functions come with official shift vectors; these seeded ones stand in for them.
 _CEC_SHIFT = 2005
+# Ackley's formula gives 4e-16 at its minimum of 0.
+_ROUNDED_ZERO = 1e-12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,6 +16,7 @@ class Suite:
     """`budget` is the paper's population times its iterations.
 
     A run succeeds with an error below `threshold`, which is 1e-8 where the paper gives none.
+    If `is_relative`, it is a share of the minimum, unless that is 0.
     """
 
     source: str
@@ -22,11 +25,17 @@ class Suite:
     iterations: int
     runs: int
     threshold: float = 1e-8
+    is_relative: bool = False
     other_dimensions: tuple[int, ...] = ()
 
     @property
     def budget(self) -> int:
         return self.population * self.iterations
+
+    def target(self, minimum: float) -> float:
+        """Return the largest error that is a success, on a problem with this lowest value."""
+        is_scaled = self.is_relative and abs(minimum) > _ROUNDED_ZERO
+        return self.threshold * abs(minimum) if is_scaled else self.threshold
 
     def problem(self, name: str) -> Benchmark:
         problems = {problem.name: problem for problem in self.problems}
@@ -79,6 +88,7 @@ SUITES = {
         iterations=2000,
         runs=50,
         threshold=1e-6,
+        is_relative=True,
     ),
     "wu2013": Suite(
         source="Wu, Zhang and Wu (2013)",
@@ -103,6 +113,7 @@ SUITES = {
         iterations=2000,
         runs=100,
         threshold=1e-3,
+        is_relative=True,
     ),
     "tang2012": Suite(
         source="Tang, Fong, Yang and Deb (2012)",

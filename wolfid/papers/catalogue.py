@@ -33,6 +33,9 @@ from wolfid.papers.experiment import (
 )
 from wolfid.papers.iir import IirProblem
 
+# A tenth of the longest preying step, in box widths.
+_ACTING_RADIUS = 0.002
+
 
 def _luo2016() -> list[Experiment]:
     suite = SUITES["luo2016"]
@@ -59,6 +62,8 @@ def _luo2016() -> list[Experiment]:
         problems=problems,
         entrants=entrants(10, 1, in_30),
         published=published("luo2016-functions"),
+        champion="cgwo",
+        published_p_values=published("luo2016-ranksum"),
         runs=suite.runs,
         note="cgwo is a reconstruction whose selection and crossover were fitted to this table, "
         "and it takes twice the evaluations. F6 to F8 and F14 to F16 use seeded shifts, not the "
@@ -173,18 +178,62 @@ def _tang2012() -> list[Experiment]:
         "ga": GA.preset("tang2012"),
     }
     note = "The paper gives no visual radius, step, velocity or escape probability; these are ours."
-    # On Griewank's function the wolves seldom reach the tolerance, so each run is a long one.
-    reachable = [problem.name for problem in suite.problems if problem.function != "griewank"]
-    evaluations = function_table(
+    speed = function_table(
         suite,
-        "Table I: evaluations to reach an error of 1e-5",
+        "Table I: evaluations until an iteration gains less than 1e-5",
         "tang2012-evaluations",
         {
-            name: Entrant(optimizer, name, 10 if name in ("wsa", "wsa-mp") else 0, reachable)
-            for name, optimizer in field.items()
+            name: Entrant(each, name, suite.runs if name == "wsa" else 0)
+            for name, each in field.items()
             if name != "ga"
         },
-        f"{note} A run that never gets there counts with all its evaluations.",
+        f"{note} An iteration that gains nothing does not end a run here: of the two readings of "
+        "the paper's rule, this one comes nearer to its table. A run that the rule never ends "
+        "counts with all its evaluations.",
+    )
+    speed = replace(speed, stop="small gain", stored_as="small-gain")
+    literal = replace(
+        speed,
+        name="literal",
+        title="Table I again, where an iteration that gains nothing ends the run too",
+        stop="small or no gain",
+        note=note,
+        stored_as="",
+    )
+    memory = replace(
+        speed,
+        name="memory",
+        title="Table I again, with a memory that acts",
+        entrants={
+            name: Entrant(
+                WSA.preset("tang2012", memory=length, memory_radius=_ACTING_RADIUS),
+                name,
+                suite.runs,
+                ["griewank", "sphere", "michalewicz"],
+            )
+            for name, length in memories.items()
+        },
+        champion="wsa",
+        note="At the preset's radius of 1e-6 box widths a wolf hardly ever tries a visited place, "
+        f"so all lengths of memory give the same runs. Here the radius is {_ACTING_RADIUS:g}.",
+        stored_as="",
+    )
+    # On Griewank's function the wolves seldom reach the tolerance, so each run is a long one.
+    reachable = [problem.name for problem in suite.problems if problem.function != "griewank"]
+    arrival = replace(
+        speed,
+        name="arrival",
+        title="Not in the paper: evaluations to reach an error of 1e-5",
+        entrants={
+            name: replace(
+                each, quick_runs=10 * (name in ("wsa", "wsa-mp")), quick_problems=reachable
+            )
+            for name, each in speed.entrants.items()
+        },
+        published={},
+        stop="arrival",
+        note=f"{note} A run that never gets there counts with all its evaluations.",
+        stored_as="evaluations",
     )
     functions = function_table(
         suite,
@@ -194,11 +243,8 @@ def _tang2012() -> list[Experiment]:
         note,
     )
     moved = Entrant(field["wsa"], "wsa", 1, ["sphere", "rastrigin"])
-    return [
-        replace(evaluations, counts_evaluations=True),
-        functions,
-        with_optima_moved(functions, {"wsa": moved}),
-    ]
+    shifted = with_optima_moved(functions, {"wsa": moved})
+    return [speed, literal, memory, arrival, functions, shifted]
 
 
 def _jitkongchuen() -> list[Experiment]:

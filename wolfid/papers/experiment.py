@@ -4,7 +4,7 @@ import csv
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from wolfid.benchmarks.suites import Suite
 from wolfid.optimizers.settings import Configured
 
 Figures = Mapping[str, Mapping[str, str]]
+# A run ends within the threshold of the minimum, or at the first iteration that gains less than
+# the threshold. One that gains nothing at all ends it only by the last rule.
+Stop = Literal["arrival", "small gain", "small or no gain"]
 
 _SHIFT = 1
 
@@ -45,7 +48,11 @@ class Entrant:
 
 @dataclass(frozen=True, kw_only=True)
 class Experiment:
-    """Compares final errors, or with `counts_evaluations` the cost of reaching `threshold`."""
+    """Compares final errors, or with a `stop` the evaluations until that rule ends a run.
+
+    `suite` says what a success is. `champion` is the entrant that the others are tested against.
+    `stored_as` names the runs in a study folder, where a name must never change its meaning.
+    """
 
     name: str
     title: str
@@ -53,10 +60,21 @@ class Experiment:
     entrants: Mapping[str, Entrant]
     published: Figures
     runs: int
-    threshold: float | None = None
-    counts_evaluations: bool = False
+    suite: Suite | None = None
+    stop: Stop | None = None
+    champion: str | None = None
+    published_p_values: Figures = field(default_factory=dict)
     published_point: Figures = field(default_factory=dict)
     note: str = ""
+    stored_as: str = ""
+
+    @property
+    def key(self) -> str:
+        return self.stored_as or self.name
+
+    def target(self, problem: str) -> float | None:
+        """Return the largest error that is a success, if the paper has such a thing."""
+        return self.suite.target(self.problems[problem].minimum) if self.suite else None
 
 
 def published(table: str) -> Figures:
@@ -81,7 +99,7 @@ def function_table(
         entrants=entrants,
         published=published(table),
         runs=suite.runs,
-        threshold=suite.threshold,
+        suite=suite,
         note=note,
     )
 
@@ -98,6 +116,7 @@ def with_optima_moved(experiment: Experiment, entrants: Mapping[str, Entrant]) -
             if isinstance(problem, Benchmark) and problem.shift is None
         },
         entrants=entrants,
+        champion=None,
         note="The published figures are for the unmoved functions. An optimizer that has no "
         "preference for the origin does about as well here as there.",
     )

@@ -5,8 +5,9 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from wolfid.papers.reproduction import Cell, Finding, Reproduction
+from wolfid.papers.reproduction import Finding, Reproduction
 from wolfid.papers.verdicts import LEGEND
+from wolfid.studies.statistics import ALPHA
 from wolfid.studies.tables import Table, cell
 
 _WIDTH = 100
@@ -15,45 +16,70 @@ _WIDTH = 100
 def as_text(reproduction: Reproduction, *, markdown: bool = False) -> str:
     blocks = [("# " if markdown else "") + reproduction.source]
     for finding in reproduction.findings:
-        for part in _parts(finding, "## " if markdown else ""):
-            if isinstance(part, Table):
-                blocks.append(part.markdown() if markdown else part.plain())
-            elif part:
-                blocks.append(textwrap.fill(part, _WIDTH))
+        for title, table, remarks in sections(finding):
+            blocks += [("## " if markdown else "") + title]
+            blocks += [table.markdown() if markdown else table.plain()]
+            blocks += [textwrap.fill(remark, _WIDTH) for remark in remarks if remark]
     return "\n\n".join([*blocks, textwrap.fill(LEGEND, _WIDTH)])
 
 
-def _parts(finding: Finding, heading: str) -> Iterator[str | Table]:
-    yield f"{heading}{finding.title} (--only {finding.name})"
-    header = ["problem", "optimizer", "published", "mean", "median", "deviation", "runs"]
-    header += ["successes"] if finding.threshold else []
-    rows = [_row(each) for each in finding.cells]
-    if not finding.threshold:
-        rows = [row[:7] + row[8:] for row in rows]
-    yield Table(header=[*header, "verdict"], rows=rows, text=(0, 1, len(header)))
-    yield _tally(finding)
-    yield " ".join(filter(None, [finding.note, _success(finding)]))
-    if finding.cuts:
-        yield f"Cut: {'; '.join(finding.cuts)}."
+def sections(finding: Finding) -> Iterator[tuple[str, Table, list[str]]]:
+    """Yield each table of a finding, with its title and the remarks that follow it."""
+    cut = f"Cut: {'; '.join(finding.cuts)}." if finding.cuts else ""
+    remarks = [_tally(finding), " ".join(filter(None, [finding.note, _success(finding)])), cut]
+    yield f"{finding.title} (--only {finding.name})", _figures(finding), remarks
+    if finding.duels:
+        yield f"Rank-sum tests against {finding.duels[0].first}", *_duels(finding)
     if points := {each.optimizer: each.points for each in finding.cells if each.points}:
-        yield f"{heading}Table 13: the coefficients"
-        yield _coefficients(points)
+        yield "Table 13: the coefficients", _coefficients(points), []
 
 
-def _row(each: Cell) -> list[str]:
-    return [
-        each.problem,
-        each.optimizer,
-        ("<" if each.published_is_bound else "") + cell(each.published),
-        *(cell(value) for value in (each.mean, each.median, each.deviation)),
-        str(each.runs),
-        cell(each.successes),
-        each.verdict,
+def _figures(finding: Finding) -> Table:
+    header = ["problem", "optimizer", "published", "mean", "median", "deviation", "best", "worst"]
+    header += ["runs", *(["successes"] if finding.threshold else []), "seconds", "verdict"]
+    rows = [
+        [
+            each.problem,
+            each.optimizer,
+            ("<" if each.published_is_bound else "") + cell(each.published),
+            *map(cell, (each.mean, each.median, each.deviation, each.best, each.worst)),
+            str(each.runs),
+            *([cell(each.successes)] if finding.threshold else []),
+            cell(each.seconds, 2),
+            each.verdict,
+        ]
+        for each in finding.cells
     ]
+    return Table(header=header, rows=rows, text=(0, 1, len(header) - 1))
+
+
+def _duels(finding: Finding) -> tuple[Table, list[str]]:
+    duels, champion = finding.duels, finding.duels[0].first
+    rivals = list(dict.fromkeys(duel.second for duel in duels))
+    entries: dict[str, dict[str, str]] = {}
+    signs: dict[str, Counter[str]] = {rival: Counter() for rival in rivals}
+    for duel in duels:
+        sign = "=" if not duel.significant else "+" if duel.effect > 0.5 else "-"
+        printed = "" if duel.published is None else f"{cell(duel.published, 2)} / "
+        entry = f"{printed}{cell(duel.p_value, 2)} {sign}"
+        entries.setdefault(duel.problem, {})[duel.second] = entry
+        signs[duel.second][sign] += 1
+    rows = [[name, *(row.get(rival, "") for rival in rivals)] for name, row in entries.items()]
+    rows.append(["+, =, -", *(", ".join(str(own[s]) for s in "+=-") for own in signs.values())])
+    has_printed = any(duel.published is not None for duel in duels)
+    remark = (
+        f"Wilcoxon's p-values{', published / measured' if has_printed else ''}, without "
+        f"correction. At the level {ALPHA:g}, {champion} is measured to be better (+), worse (-) "
+        "or neither (=). With fewer runs than the paper's, p cannot fall as low as its own."
+    )
+    return Table(header=["problem", *rivals], rows=rows), [remark]
 
 
 def _success(finding: Finding) -> str:
-    return f"A success is an error within {finding.threshold:g}." if finding.threshold else ""
+    if not finding.threshold:
+        return ""
+    scale = " times the size of the minimum, unless that is 0" * finding.threshold_is_relative
+    return f"A success is an error within {finding.threshold:g}{scale}."
 
 
 def _tally(finding: Finding) -> str:

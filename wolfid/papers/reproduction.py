@@ -1,26 +1,35 @@
 """Plan a paper's runs, hand them to the study runner, and sum up each cell of its tables."""
 
-import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from wolfid.arrays import one_of, whole_number
+from wolfid.arrays import Array, one_of, whole_number
 from wolfid.benchmarks.suites import SUITES
 from wolfid.errors import MissingExtraError
-from wolfid.optimizers.search import Search, spend
 from wolfid.papers import verdicts
 from wolfid.papers.catalogue import PAPERS
-from wolfid.papers.experiment import Entrant, Experiment, Problem
+from wolfid.papers.experiment import Entrant, Experiment
+from wolfid.papers.runs import perform, read_run
+from wolfid.studies.json_data import json_data
 from wolfid.studies.runner import MOST_RUNS, Execution, Job, Outcome, run_jobs
+from wolfid.studies.runs import Run
+from wolfid.studies.statistics import Pair, rank_sum_test
+
+# With fewer, even wholly separate samples may not differ significantly.
+_FEWEST_RUNS_TESTED = 4
 
 
 @dataclass(frozen=True, kw_only=True)
 class Cell:
-    """The runs of one optimizer on one problem. Figures are None if every run failed."""
+    """The runs of one optimizer on one problem. Figures are None if every run failed.
+
+    `published` to `worst` are errors, or evaluations where the table counts those. `evaluations`
+    and `seconds` are means.
+    """
 
     problem: str
     optimizer: str
@@ -32,9 +41,22 @@ class Cell:
     mean: float | None = None
     median: float | None = None
     deviation: float | None = None
+    best: float | None = None
+    worst: float | None = None
+    target: float | None = None
     successes: int | None = None
     evaluations: float | None = None
+    seconds: float | None = None
     points: dict[str, Any] | None = None
+    records: tuple[Run, ...] = field(default=(), repr=False, compare=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Duel(Pair):
+    """A rank-sum test on one problem. As in the papers, its p-value is not corrected."""
+
+    problem: str
+    published: float | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,8 +67,11 @@ class Finding:
     title: str
     note: str
     threshold: float | None
+    threshold_is_relative: bool
+    counts_evaluations: bool
     cuts: tuple[str, ...]
     cells: tuple[Cell, ...]
+    duels: tuple[Duel, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +80,10 @@ class Reproduction:
     source: str
     seed: int
     findings: tuple[Finding, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return JSON data, without the single runs."""
+        return dict(json_data(self, without=["records"]))
 
 
 def reproduce(
@@ -72,7 +101,9 @@ def reproduce(
         one_of(name, [experiment.name for experiment in experiments], f"{paper} experiment")
     if runs is not None:
         runs = whole_number(runs, "runs", 1, MOST_RUNS)
-    plans = [_Plan(each, full, runs) for each in experiments if not only or each.name in only]
+    # By key too, so that a command which an earlier version stored still shows all its runs.
+    chosen = [each for each in experiments if not only or {each.name, each.key} & set(only)]
+    plans = [_Plan(each, full, runs) for each in chosen]
     jobs = [job for plan in plans for job in plan.jobs()]
     settings = {"paper": paper, "only": sorted(set(only)), "full": full, "runs": runs}
     outcomes = iter(
@@ -80,24 +111,6 @@ def reproduce(
     )
     findings = tuple(plan.finding(outcomes) for plan in plans)
     return Reproduction(paper=paper, source=SUITES[paper].source, seed=seed, findings=findings)
-
-
-def perform(problem: Problem, entrant: Entrant, tolerance: float, seed: int) -> dict[str, Any]:
-    """Make one run, which stops early once its error is within `tolerance`."""
-    problem_rng, optimizer_rng = np.random.default_rng(seed).spawn(2)
-    lower, upper = problem.bounds.T.copy()
-    search = Search(
-        problem.objective(problem_rng),
-        lower,
-        upper,
-        budget=entrant.budget or sys.maxsize,
-        rng=optimizer_rng,
-        target=problem.minimum + tolerance,
-    )
-    spend(entrant.optimizer, search)
-    error = max(search.best_cost - problem.minimum, 0.0)
-    evaluations = search.history[-1][0] if error <= tolerance else search.nfev
-    return {"error": error, "evaluations": evaluations, "point": search.best_point}
 
 
 class _Plan:
@@ -121,26 +134,30 @@ class _Plan:
 
     def jobs(self) -> Iterator[Job]:
         experiment = self._experiment
-        tolerance = (experiment.threshold or 0.0) if experiment.counts_evaluations else 0.0
         for (problem, label), count in self._counts.items():
-            work = partial(
-                perform, experiment.problems[problem], experiment.entrants[label], tolerance
-            )
-            yield from (Job((experiment.name, problem, label, run), work) for run in range(count))
+            # Each job is sent to a worker whole, so it carries only its own problem.
+            own = {problem: experiment.problems[problem]}
+            part = replace(experiment, problems=own, published={}, published_p_values={})
+            work = partial(perform, part, problem, label)
+            yield from (Job((experiment.key, problem, label, run), work) for run in range(count))
 
     def finding(self, outcomes: Iterator[Outcome]) -> Finding:
         """Take this plan's outcomes, in the order of its jobs."""
-        experiment = self._experiment
+        experiment, suite = self._experiment, self._experiment.suite
+        cells = tuple(
+            _cell(experiment, problem, label, [next(outcomes) for _ in range(count)])
+            for (problem, label), count in self._counts.items()
+        )
         return Finding(
             name=experiment.name,
             title=experiment.title,
             note=experiment.note,
-            threshold=experiment.threshold,
+            threshold=suite.threshold if suite else None,
+            threshold_is_relative=bool(suite and suite.is_relative),
+            counts_evaluations=experiment.stop is not None,
             cuts=tuple(self._cuts()),
-            cells=tuple(
-                _cell(experiment, problem, label, [next(outcomes) for _ in range(count)])
-                for (problem, label), count in self._counts.items()
-            ),
+            cells=cells,
+            duels=tuple(_duels(experiment, cells)),
         )
 
     def _cuts(self) -> Iterator[str]:
@@ -164,20 +181,23 @@ def _is_quick(entrant: Entrant, problem: str) -> bool:
 
 
 def _cell(experiment: Experiment, problem: str, label: str, outcomes: list[Outcome]) -> Cell:
-    runs = [outcome.value for outcome in outcomes if outcome.failure is None]
+    runs = tuple(
+        read_run(experiment, problem, label, number, outcome)
+        for number, outcome in enumerate(outcomes, start=1)
+        if outcome.failure is None
+    )
     failures = tuple(outcome.failure for outcome in outcomes if outcome.failure is not None)
     cell = partial(Cell, problem=problem, optimizer=label, runs=len(runs), failures=failures)
     if not runs:
         return cell(verdict="failed")
-    errors, evaluations = (np.array([run[key] for run in runs]) for key in ("error", "evaluations"))
-    values = evaluations if experiment.counts_evaluations else errors
+    values, target = _measured(experiment, runs), experiment.target(problem)
     with np.errstate(all="ignore"):
         mean, median = float(values.mean()), float(np.median(values))
         deviation = float(values.std(ddof=1)) if len(runs) > 1 else None
     column = experiment.entrants[label].column
     figure, verdict = None, "no figure"
-    if printed := experiment.published[problem][column]:
-        if experiment.counts_evaluations:
+    if printed := experiment.published and experiment.published[problem][column]:
+        if experiment.stop:
             figure = verdicts.Figure(float(printed))
             verdict = verdicts.count_verdict(figure, mean)
         else:
@@ -190,18 +210,47 @@ def _cell(experiment: Experiment, problem: str, label: str, outcomes: list[Outco
         mean=mean,
         median=median,
         deviation=deviation,
-        successes=int((errors <= experiment.threshold).sum()) if experiment.threshold else None,
-        evaluations=float(evaluations.mean()),
+        best=float(values.min()),
+        worst=float(values.max()),
+        target=target,
+        successes=sum(run.error <= target for run in runs) if target else None,
+        evaluations=float(np.mean([run.evaluations for run in runs])),
+        seconds=float(np.mean([run.seconds for run in runs])),
         points=_points(experiment, column, runs) if experiment.published_point else None,
+        records=runs,
     )
 
 
-def _points(experiment: Experiment, column: str, runs: list[dict[str, Any]]) -> dict[str, Any]:
+def _measured(experiment: Experiment, runs: Sequence[Run]) -> Array:
+    values = [run.evaluations if experiment.stop else run.error for run in runs]
+    return np.array(values, dtype=np.float64)
+
+
+def _duels(experiment: Experiment, cells: Sequence[Cell]) -> Iterator[Duel]:
+    tested = [cell for cell in cells if cell.runs >= _FEWEST_RUNS_TESTED]
+    champions = {cell.problem: cell for cell in tested if cell.optimizer == experiment.champion}
+    for rival in tested:
+        if (champion := champions.get(rival.problem, rival)) is not rival:
+            first, second = (_measured(experiment, each.records) for each in (champion, rival))
+            # The normal approximation is what gives the papers' least p-value, 6.8e-8.
+            p_value, effect = rank_sum_test(first, second, method="asymptotic")
+            printed = experiment.published_p_values.get(rival.problem, {}).get(rival.optimizer)
+            yield Duel(
+                problem=rival.problem,
+                first=champion.optimizer,
+                second=rival.optimizer,
+                p_value=p_value,
+                effect=effect,
+                published=float(printed) if printed else None,
+            )
+
+
+def _points(experiment: Experiment, column: str, runs: Sequence[Run]) -> dict[str, Any]:
     """The paper does not say whether its coefficients are the best run's or a mean over runs."""
     published = [float(row[column]) for row in experiment.published_point.values()]
     found = {
-        "best run": min(runs, key=lambda run: run["error"])["point"],
-        "mean of runs": np.mean([run["point"] for run in runs], axis=0).tolist(),
+        "best run": min(runs, key=lambda run: run.error).x.tolist(),
+        "mean of runs": np.mean([run.x for run in runs], axis=0).tolist(),
     }
     gaps = {name: np.abs(np.subtract(point, published)).max() for name, point in found.items()}
     return {

@@ -10,7 +10,8 @@ LEGEND = (
     "Verdicts compare mean errors (value minus true minimum). reproduced: within a factor of 3, "
     "or both below the precision printed. near: within 10. better, worse: beyond that. median "
     "only: the mean is worse but the median is not. The factors are 10 and 100 for errors below "
-    "1e-20, and 1.5 and 2 for counts of evaluations. Coefficients must each be within 0.1."
+    "1e-20, and 1.5 and 2 for counts of evaluations. Coefficients must each be within 0.1. "
+    "Seconds are the mean per run, on one thread."
 )
 COEFFICIENT_TOLERANCE = 0.1
 

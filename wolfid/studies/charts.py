@@ -19,6 +19,8 @@ _LONGEST_LABEL = 20
 # The error axis ends this far below the target, or one exact answer would flatten the rest.
 _DEPTH = 1e-4
 _CEILING = 1e100
+# Further down, the margins and ticks of a logarithmic axis overflow.
+_LOWEST = 1e-200
 _RUNGS = 12
 
 
@@ -30,8 +32,9 @@ def _label(name: str) -> str:
     return name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…"
 
 
-def _checkpoints(budget: int) -> Array:
-    return np.unique(np.geomspace(min(10, max(1, budget // 100)), budget, _POINTS).round())
+def _checkpoints(budget: int, scale: str = "log") -> Array:
+    spaced = np.geomspace if scale == "log" else np.linspace
+    return np.unique(spaced(min(10, max(1, budget // 100)), budget, _POINTS).round())
 
 
 def _errors_at(run: Run, evaluations: Array) -> Array:
@@ -39,7 +42,9 @@ def _errors_at(run: Run, evaluations: Array) -> Array:
     return errors[np.searchsorted(run.history[:, 0], evaluations, side="right")]
 
 
-def _curves(axes: Axes, evaluations: Array, curves: Mapping[str, Array]) -> None:
+def _curves(
+    axes: Axes, evaluations: Array, curves: Mapping[str, Array], scale: str = "log"
+) -> None:
     """Draw a line per optimizer, with dashes once the colours have run out."""
     lines = [
         axes.plot(evaluations, curve, color=colour, ls="-" if index < len(PALETTE) else "--")[0]
@@ -47,7 +52,7 @@ def _curves(axes: Axes, evaluations: Array, curves: Mapping[str, Array]) -> None
             zip(curves.values(), _colours(curves).values(), strict=True)
         )
     ]
-    axes.set(xscale="log", xlabel="Evaluations")
+    axes.set(xscale=scale, xlabel="Evaluations")
     axes.margins(x=0)
     axes.legend(
         lines,
@@ -59,14 +64,16 @@ def _curves(axes: Axes, evaluations: Array, curves: Mapping[str, Array]) -> None
     )
 
 
-def _levels(target: float) -> tuple[float, float]:
-    """Return the heights at which to draw the target and the smallest errors."""
-    target = float(np.clip(target, 1 / _CEILING, _CEILING))
-    return target, _DEPTH * target
+def _levels(target: float | None, floor: float | None) -> tuple[list[float], float]:
+    """Return the heights at which to draw the target, if there is one, and the smallest errors."""
+    marks = [] if target is None else [float(np.clip(target, 1 / _CEILING, _CEILING))]
+    return marks, _DEPTH * marks[0] if floor is None else max(floor, _LOWEST)
 
 
-def convergence(runs: Runs, target: float, budget: int) -> Figure:
-    evaluations, (target, floor) = _checkpoints(budget), _levels(target)
+def convergence(
+    runs: Runs, target: float | None, budget: int, floor: float | None = None, scale: str = "log"
+) -> Figure:
+    evaluations, (marks, floor) = _checkpoints(budget, scale), _levels(target, floor)
     quartiles = {}
     for name, own in runs.items():
         errors = np.clip([_errors_at(run, evaluations) for run in own], floor, _CEILING)
@@ -75,20 +82,25 @@ def convergence(runs: Runs, target: float, budget: int) -> Figure:
     # Unstable filters start at errors so large that they would squash all that follows.
     finite = medians[medians < _CEILING]
     usual = np.percentile(finite, 80) if len(finite) else 1.0
-    top = max(min(finite.max(initial=floor), 1e3 * usual), target)
+    top = finite.max(initial=floor)
+    # On a linear axis the start takes little room, and most of a fast run lies far below it.
+    top = max([min(top, 1e3 * usual) if scale == "log" else top, *marks])
     with new_figure() as figure:
         axes = figure.subplots()
         axes.set(yscale="log", ylabel="Error")
-        axes.set_ylim(min(medians.min(), target) / 2, 2 * top)
+        axes.set_ylim(min([medians.min(), *marks]) / 2, 2 * top)
         for (low, _, high), colour in zip(quartiles.values(), _colours(runs).values(), strict=True):
             axes.fill_between(evaluations, low, high, color=colour, alpha=BAND_OPACITY, lw=0)
-        axes.axhline(target, color=INK, ls=":", lw=1)
-        _curves(axes, evaluations, dict(zip(runs, medians, strict=True)))
+        for mark in marks:
+            axes.axhline(mark, color=INK, ls=":", lw=1)
+        _curves(axes, evaluations, dict(zip(runs, medians, strict=True)), scale)
     return figure
 
 
-def final_errors(runs: Runs, order: Sequence[str], target: float) -> Figure:
-    target, floor = _levels(target)
+def final_errors(
+    runs: Runs, order: Sequence[str], target: float | None, floor: float | None = None
+) -> Figure:
+    marks, floor = _levels(target, floor)
     errors = [
         np.clip([run.error for run in runs[name] if run.failure is None], floor, _CEILING)
         for name in order
@@ -111,7 +123,8 @@ def final_errors(runs: Runs, order: Sequence[str], target: float) -> Figure:
         for row, (name, box, own) in enumerate(zip(order, boxes, errors, strict=True), start=1):
             box.set(facecolor=(colours[name], 0.3), edgecolor=colours[name])
             axes.plot(own, row + np.linspace(-0.2, 0.2, len(own)), ".", ms=3, color=colours[name])
-        axes.axvline(target, color=INK, ls=":", lw=1)
+        for mark in marks:
+            axes.axvline(mark, color=INK, ls=":", lw=1)
         _name_rows(axes, order)
     return figure
 

@@ -47,10 +47,15 @@ def perform(problem: Problem, optimizer: Optimizer, budget: int, seed: int) -> d
     found = minimize(
         objective, problem.bounds, optimizer=optimizer, budget=budget, seed=seed, vectorized=True
     )
-    spans = np.floor(np.log(found.history[:, 0]) / math.log(_RESOLUTION))
-    kept = found.history[np.append(spans[1:] != spans[:-1], True)]
-    history = [[int(count), cost] for count, cost in kept.tolist()]
+    history = thinned(found.history)
     return {"cost": found.fun, "evaluations": found.nfev, "x": found.x, "history": history}
+
+
+def thinned(history: Array) -> list[list[float]]:
+    """Return as many of the rows (evaluations so far, cost) as a study folder keeps."""
+    spans = np.floor(np.log(history[:, 0]) / math.log(_RESOLUTION))
+    kept = history[np.diff(spans, append=np.inf) != 0]
+    return [[int(count), cost] for count, cost in kept.tolist()]
 
 
 def read_run(

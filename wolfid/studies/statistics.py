@@ -45,19 +45,21 @@ def pooled_ranks(scores: Mapping[str, Array]) -> dict[str, Array]:
     return dict(zip(scores, stats.rankdata(table).reshape(table.shape), strict=True))
 
 
+def rank_sum_test(first: Array, second: Array, method: str = "auto") -> tuple[float, float]:
+    """Return the two-sided p-value, and the chance that a run of `first` beats one of `second`."""
+    test = stats.mannwhitneyu(first, second, method=method)
+    effect = 1 - float(test.statistic) / (len(first) * len(second))
+    return float(np.nan_to_num(test.pvalue, nan=1.0)), effect
+
+
 def rank_sum_tests(scores: Mapping[str, Array]) -> tuple[Pair, ...]:
     """Test every pair, since which optimizer comes first is known only from the same data."""
     pairs = list(combinations(scores, 2))
-    tests = [stats.mannwhitneyu(scores[first], scores[second]) for first, second in pairs]
-    adjusted = holm([float(np.nan_to_num(test.pvalue, nan=1.0)) for test in tests])
+    tests = [rank_sum_test(scores[first], scores[second]) for first, second in pairs]
+    adjusted = holm([p_value for p_value, _ in tests])
     return tuple(
-        Pair(
-            first=first,
-            second=second,
-            p_value=float(p_value),
-            effect=1 - float(test.statistic) / (len(scores[first]) * len(scores[second])),
-        )
-        for (first, second), test, p_value in zip(pairs, tests, adjusted, strict=True)
+        Pair(first=first, second=second, p_value=float(p_value), effect=effect)
+        for (first, second), (_, effect), p_value in zip(pairs, tests, adjusted, strict=True)
     )
 
 

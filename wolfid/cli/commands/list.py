@@ -117,7 +117,7 @@ def _suites() -> None:
         [
             name,
             *(f"{n:,}" for n in (len(suite.problems), suite.budget, suite.runs)),
-            f"{suite.threshold:g}",
+            f"{suite.threshold:g}" + (", relative" if suite.is_relative else ""),
             suite.source,
         ]
         for name, suite in SUITES.items()

@@ -33,22 +33,21 @@ def command(
     """Rerun a paper's experiments, and print published beside measured with a verdict.
 
     By default it takes a few minutes: runs keep their length, but there are fewer of them.
+    With --out it also writes reproduction.md, and report.html with curves and box plots.
 
     Example: wolfid reproduce luo2016 --only iir
     """
-    from wolfid.atomic import write_text
-    from wolfid.papers import report
+    from wolfid.papers import page, report
     from wolfid.papers.reproduction import reproduce
-    from wolfid.studies.json_data import json_data
 
-    check_study_folder(out, ["reproduction.md"], force=force)
+    check_study_folder(out, page.RESULT_FILES, force=force)
     with running(out, jobs, scheduler) as execution:
         result = reproduce(paper, execution, only=only or (), full=full, runs=runs, seed=seed)
-    if out is not None:
-        write_text(out / "reproduction.md", report.as_text(result, markdown=True) + "\n")
-        terminal.note(f"Saved {out / 'reproduction.md'}.")
+        if out is not None:
+            page.write_results(out, result, terminal.command_line(), execution)
+            terminal.note(f"Saved {' and '.join(page.RESULT_FILES)} in {out}.")
     if as_json:
-        terminal.print_json(json_data(result))
+        terminal.print_json(result.to_dict())
     else:
         terminal.out.print(report.as_text(result))
     if not full and any(finding.cuts for finding in result.findings):

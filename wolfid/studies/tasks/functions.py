@@ -68,7 +68,7 @@ def benchmark_suite(name: str, seed: int, *, shift: bool = True, bias: bool = Fa
             ),
             bounds=each.bounds,
             benchmark=each.shifted(by),
-            threshold=suite.threshold,
+            threshold=suite.target(each.minimum),
         )
         for each in suite.problems
         for ending, by in variants.items()
