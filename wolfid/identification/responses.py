@@ -9,7 +9,7 @@ from wolfid.identification.criteria.magnitudes import MagnitudeCriterion
 from wolfid.identification.criteria.responses import ResponseCriterion
 from wolfid.identification.data.data import Labels
 from wolfid.identification.data.response import Response
-from wolfid.identification.diagnostics.review import review_response
+from wolfid.identification.diagnostics.response_review import review_response
 from wolfid.identification.numerics.threads import one_thread
 from wolfid.identification.options import Options
 from wolfid.identification.result import ResponseFit, account_of

@@ -45,6 +45,7 @@ class LeastSquares(ABC):
     delays: Delays = ()
     inputs: int
     states: int = 0
+    outputs: int = 1
     #: The number of real measurements.
     count: int
     #: The part of the cost that no filter can explain.

@@ -277,7 +277,8 @@ class _Chooser:
             base = self.table[structure]
             neighbours = [other for other in _neighbours(structure) if self._is_allowed(other)]
             for other in neighbours:
-                saved = pricing.size_of(structure) - pricing.size_of(other)
+                outputs = base.problem.outputs
+                saved = pricing.size_of(structure, outputs) - pricing.size_of(other, outputs)
                 rival = base.cost * np.exp(self.price * saved)
                 is_open = other not in self.table or self.table[other].cost > rival
                 if is_open and self.attempts[other] < _ATTEMPTS:

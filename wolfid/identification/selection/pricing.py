@@ -43,10 +43,10 @@ def price_at(fit: Fit, *, coloured: bool = True) -> float:
     return parameter_price(fit.problem.count, redundancy, credited_cost(fit) / fit.problem.energy)
 
 
-def size_of(structure: Structure) -> float:
-    taps = len(structure.delays) * (structure.zeros + 1)
-    count = _POLE_WEIGHT * structure.poles + _TAP_WEIGHT * taps
-    return count + max(0, count - _MODEST_SIZE) ** 2 / _MODEST_SIZE
+def size_of(structure: Structure, outputs: int = 1) -> float:
+    taps = _TAP_WEIGHT * len(structure.delays) * (structure.zeros + 1)
+    count = _POLE_WEIGHT * structure.poles + taps
+    return count + max(0, count - _MODEST_SIZE) ** 2 / _MODEST_SIZE + (outputs - 1) * taps
 
 
 def credited_cost(fit: Fit) -> float:
@@ -89,7 +89,8 @@ def _decays(fit: Fit) -> Array:
 
 def _size(fit: Fit) -> float:
     """Poles that hardly decay within the data can imitate any drift, so they count for more."""
-    return size_of(fit.structure) + _LASTING_WEIGHT * int(np.sum(_decays(fit) < _FEWEST_DECAYS))
+    lasting = int(np.sum(_decays(fit) < _FEWEST_DECAYS))
+    return size_of(fit.structure, fit.problem.outputs) + _LASTING_WEIGHT * lasting
 
 
 def _state_unknowns(fit: Fit) -> int:
