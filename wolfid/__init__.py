@@ -20,12 +20,14 @@ _HOMES = {
     "identify": "wolfid.identification.identify",
     "load": "wolfid.filters.loading",
     "minimize": "wolfid.optimizers.driver",
+    "quantize": "wolfid.exports.fixed.quantize",
     "read": "wolfid.files.reading",
     "tune": "wolfid.tuning.tune",
     "validate": "wolfid.identification.validation",
 }
 
 if TYPE_CHECKING:
+    from wolfid.exports.fixed.quantize import quantize
     from wolfid.files.reading import read
     from wolfid.filters.loading import load
     from wolfid.filters.model import Model, UnstableModel
@@ -59,6 +61,7 @@ __all__ = [
     "identify",
     "load",
     "minimize",
+    "quantize",
     "read",
     "tune",
     "validate",

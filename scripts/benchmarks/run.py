@@ -3,6 +3,7 @@
 import argparse
 
 import export_accuracy
+import fixed_point
 import hard_cases
 import identification_speed as speed
 import optimizer_bbob
@@ -32,6 +33,7 @@ PARTS = {
     "choice": simulated_plants.measure_choice,
     "coverage": simulated_plants.measure_coverage,
     "exports": export_accuracy.main,
+    "fixed-point": fixed_point.measure,
     "tuning": tuning_quality.measure,
     "ablation": hard_cases.measure_ablation,
 }

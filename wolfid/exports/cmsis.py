@@ -1,5 +1,7 @@
 """Coefficient arrays for the floating-point biquad cascades of CMSIS-DSP."""
 
+from typing import Any
+
 import numpy as np
 
 from wolfid.arrays import Array
@@ -28,7 +30,7 @@ def cmsis(model: AnyModel, name: str, double: bool) -> Export:
         paths = zip(prefixes(output_name, input_symbols(one)), one.branches, rows, strict=True)
         for prefix, branch, sos in paths:
             blocks.append(_arrays(prefix, branch, sos, double))
-            if _extra_delay(branch):
+            if extra_delay(branch.delay):
                 warnings.append(
                     f"The delay of {branch.delay:,} samples is too long for biquad stages and is "
                     f"left out of them. Delay the input by {prefix.upper()}_EXTRA_DELAY samples, "
@@ -44,24 +46,33 @@ def cmsis(model: AnyModel, name: str, double: bool) -> Export:
     return Export(c_syntax.guarded(f"WOLFID_{name}_CMSIS_H", about, blocks), tuple(warnings))
 
 
-def _extra_delay(branch: Branch) -> int:
-    return branch.delay if branch.delay > MAX_STAGED_DELAY else 0
+def extra_delay(delay: int) -> int:
+    """Return the samples of delay that the stages leave to the caller."""
+    return delay if delay > MAX_STAGED_DELAY else 0
 
 
-def _arrays(prefix: str, branch: Branch, sos: Array, double: bool) -> str:
-    pairs, odd = divmod(branch.delay - _extra_delay(branch), 2)
-    delays = [[0, 0, 1, 0, 0]] * pairs + [[0, 1, 0, 0, 0]] * odd
-    stages = [*np.hstack([sos[:, :3], -sos[:, 4:]]), *delays]
-    if len(stages) > _MAX_STAGES:
+def delay_stages(delay: int) -> list[list[int]]:
+    pairs, odd = divmod(delay - extra_delay(delay), 2)
+    return [[0, 0, 1, 0, 0]] * pairs + [[0, 1, 0, 0, 0]] * odd
+
+
+def staged(filtering: list[Any], delaying: list[list[int]]) -> list[Any]:
+    """Join the stages, and refuse more than CMSIS-DSP can count."""
+    if len(stages := [*filtering, *delaying]) > _MAX_STAGES:
         raise ModelError(
             f"The model needs {len(stages)} stages but CMSIS-DSP takes {_MAX_STAGES}. "
             "Export --to c."
         )
+    return stages
+
+
+def _arrays(prefix: str, branch: Branch, sos: Array, double: bool) -> str:
+    stages = staged(list(np.hstack([sos[:, :3], -sos[:, 4:]])), delay_stages(branch.delay))
     macro = prefix.upper()
     return "\n".join(
         [
             f"#define {macro}_NUM_STAGES {len(stages)}",
-            f"#define {macro}_EXTRA_DELAY {_extra_delay(branch)}",
+            f"#define {macro}_EXTRA_DELAY {extra_delay(branch.delay)}",
             f"#define {macro}_INPUT_OFFSET ({c_syntax.literal(branch.input_offset, double)})",
             "",
             f"static const {c_syntax.real(double)} {prefix}_coeffs[5 * {macro}_NUM_STAGES] = {{",

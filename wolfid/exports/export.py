@@ -18,6 +18,7 @@ class Export:
 
     content: str | bytes
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 def summary(model: AnyModel) -> list[str]:

@@ -1,5 +1,7 @@
 """The export formats by name."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from wolfid.arrays import one_of
@@ -13,8 +15,21 @@ from wolfid.exports.python_script import python_script
 from wolfid.exports.tables import mat_file, sections_csv
 from wolfid.filters.outputs import AnyModel
 
+
+def _fixed_point(to: str, model: AnyModel, name: str, double: bool) -> Export:
+    # Only these formats need the compiler and the optimizers, which are slow to load.
+    from wolfid.exports.fixed.header import fixed_header
+
+    return fixed_header(to, model, name, double)
+
+
 # Formats in C take a name and a precision. The others always hold doubles under fixed names.
-IN_C = {"c": c_header, "cmsis": cmsis}
+IN_C: dict[str, Callable[[AnyModel, str, bool], Export]] = {
+    "c": c_header,
+    "cmsis": cmsis,
+    "q15": partial(_fixed_point, "q15"),
+    "q31": partial(_fixed_point, "q31"),
+}
 _OTHERS = {"python": python_script, "mat": mat_file, "csv": sections_csv}
 _BY_SUFFIX = {".h": "c", ".py": "python", ".mat": "mat", ".csv": "csv"}
 

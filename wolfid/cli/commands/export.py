@@ -15,7 +15,8 @@ def command(
     to: Annotated[
         str | None,
         Option(
-            help="c, cmsis, python, mat or csv. Without it, the suffix of --save decides.",
+            help="c, cmsis, q15, q31, python, mat or csv. "
+            "Without it, the suffix of --save decides.",
             metavar="FORMAT",
         ),
     ] = None,
@@ -29,7 +30,7 @@ def command(
     double: Annotated[bool, Option("--double", help="Use double precision in C.")] = False,
     force: saving.Force = False,
 ) -> None:
-    """Write a model as C, CMSIS-DSP arrays, Python, a MAT file or a table of sections.
+    """Write a model as C in floating or fixed point, CMSIS-DSP arrays, Python, MAT or CSV.
 
     Example: wolfid export heater.json --to c --name heater --save heater.h
     """
@@ -52,6 +53,8 @@ def command(
         terminal.print_data([exported.content])
     else:
         raise OptionError("A MAT file is binary. Name it with --save, such as --save model.mat.")
+    for note in exported.notes:
+        terminal.note(note)
     if name is not None and to not in formats.IN_C:
         terminal.warn(f"--name has no effect on the {to} format, whose names are fixed.")
     for warning in exported.warnings:
