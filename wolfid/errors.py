@@ -29,5 +29,9 @@ class StudyError(WolfidError):
     """A study cannot start or resume."""
 
 
+class ConversionWarning(UserWarning):
+    """A converted model does not behave as the original does where that was measured."""
+
+
 class MissingExtraError(WolfidError, ImportError):
     """An optional library is not installed."""

@@ -262,7 +262,7 @@ def test_the_arrays_are_left_as_they_were(u, y):
         (lambda u, y: (u, y, {"delay": 600}), "delay of 600"),
         (lambda u, y: (u, y, {"delay": [1, 2]}), "2 delays for 1 input"),
         (lambda u, y: (u, y, {"poles": -1}), "poles must be"),
-        (lambda u, y: (u, y, {"poles": 1000}), "0 to 64"),
+        (lambda u, y: (u, y, {"poles": 1000}), "0 to 200"),
         (lambda u, y: (u, y, {"zeros": 1.5}), "zeros must be"),
         (lambda u, y: (u, y, {"fs": 0}), "fs must be"),
         (lambda u, y: (u, y, {"fs": 10**400}), "fs must be"),

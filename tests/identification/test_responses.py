@@ -92,7 +92,7 @@ def test_an_impulse_response_is_a_record_of_one_pulse(length):
     ("frequencies", "response", "options", "message"),
     [
         ([1, 2, 3], [1j, 1j], {}, "3 frequencies but 2"),
-        ([10, 20, 30, 40], [1j] * 4, {}, "beyond π"),
+        ([10, 20, 30, 40], [1j] * 4, {"analogue": False}, "beyond π"),
         ([10, 20, 30, 40], [1j] * 4, {"fs": 50}, "25 Hz"),
         ([0, 1, 2, 3], [-3.0] * 4, {}, "decibels"),
         ([-1, 1, 2, 3], [1j] * 4, {}, "not negative"),

@@ -29,6 +29,14 @@ def _record(text: str, *names: str, metavar: str | None = None) -> Any:
 Poles = Annotated[int | None, _structure("The number of poles.")]
 Zeros = Annotated[int | None, _structure("The number of zeros.")]
 Delay = Annotated[list[int] | None, _structure("The delay in samples; repeat for several inputs.")]
+SharedPoles = Annotated[
+    bool | None,
+    Option(
+        "--shared-poles/--own-poles",
+        help="Whether several outputs have the same poles, as on a structure.",
+        rich_help_panel="Structure (chosen if not given)",
+    ),
+]
 Offset = Annotated[Literal["auto", "none"], _record("Estimate the offsets, or hold them at zero.")]
 Initial = Annotated[
     Literal["auto", "zero"], _record("Estimate the initial state if it matters, or start at rest.")

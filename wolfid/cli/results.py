@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from wolfid.cli import saving, terminal
+from wolfid.cli import outputs, saving, terminal
 from wolfid.errors import OptionError
 from wolfid.files.protecting import MODEL, PLOT, REPORT, Kind
 from wolfid.wording import printable
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from wolfid.identification.diagnostics.verdict import Verdict
+    from wolfid.identification.outputs import MultiOutputResult
     from wolfid.identification.result import Result
 
 _Writer = Callable[[Path], object]
@@ -47,7 +48,9 @@ class Destinations:
 
             image_format(self.plot)
 
-    def deliver(self, result: "Result", *, as_json: bool, command: str | None = None) -> None:
+    def deliver(
+        self, result: "Result | MultiOutputResult", *, as_json: bool, command: str | None = None
+    ) -> None:
         self.write_and_show(
             save=result.model.save,
             report=partial(result.report, command=command or terminal.command_line()),
@@ -91,12 +94,16 @@ def _draw(plot: Callable[[], "Figure"], path: Path) -> None:
     save_figure(plot(), path)
 
 
-def show_result(result: "Result") -> None:
-    from wolfid.filters.describing import difference_equation
+def show_result(result: "Result | MultiOutputResult") -> None:
+    from wolfid.identification.outputs import MultiOutputResult
     from wolfid.identification.report import summary
 
+    if isinstance(result, MultiOutputResult):
+        outputs.show_tables(result)
+        show_verdict(result.verdict, result.warnings)
+        return
     terminal.out.print(summary.structure_text(result), style="bold")
-    equation = difference_equation(result.model).replace("\n", "\n    ")
+    equation = summary.equation_text(result).replace("\n", "\n    ")
     terminal.out.print(f"\n    {equation}\n")
     show_lines(
         [

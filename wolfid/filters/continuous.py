@@ -4,19 +4,26 @@ Inside this module time counts samples; `_in_seconds` changes the unit at the en
 """
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import zip_longest
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wolfid.arrays import Array, ComplexArray, one_of
-from wolfid.errors import ModelError
+from wolfid.errors import ConversionWarning, ModelError
 from wolfid.filters import cascade, precision, sections
 from wolfid.filters.branch import Branch
-from wolfid.wording import counted
+from wolfid.wording import counted, with_prefix
 
 # Roots this close to the origin, or this close to infinity, are there but for rounding.
 _TINY = 1e-12
 _NEGLIGIBLE = 1e-9
+# A system misses a filter if it is this share off, about 0.4 dB or 3°, where the filter is
+# above that share of its peak.
+_MISSED, _DEEPEST = 0.05, 1e-4
 _TRY_TUSTIN = 'Use method="tustin", or identify '
 
 
@@ -40,6 +47,24 @@ class ContinuousModel:
     @property
     def den(self) -> Array:
         return _polynomial(self.poles)
+
+    def response(self, frequencies: ArrayLike) -> ComplexArray:
+        """Return the complex gain, dead time included, at frequencies in hertz."""
+        points = 2j * np.pi * np.asarray(frequencies, dtype=np.float64)
+        gains = self.gain * np.exp(-points * self.dead_time)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            # Taking zeros and poles in turn keeps the product within range.
+            for zero, pole in zip_longest(self.zeros, self.poles):
+                gains = gains * (1 if zero is None else points - zero)
+                gains = gains / (1 if pole is None else points - pole)
+        return np.asarray(gains)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return JSON data, with each root as its real and imaginary part."""
+        zeros, poles = (
+            [[z.real, z.imag] for z in roots.tolist()] for roots in (self.zeros, self.poles)
+        )
+        return {"zeros": zeros, "poles": poles, "gain": self.gain, "dead_time": self.dead_time}
 
 
 def _polynomial(roots: ComplexArray) -> Array:
@@ -70,6 +95,57 @@ def to_continuous(branch: Branch, fs: float | None, method: str) -> ContinuousMo
     if branch.integrators:
         branch = replace(branch, sos=sections.exact_integrators(branch.sos))
     return _in_seconds(convert[method](branch, _roots(branch)), fs)
+
+
+def fitted_system(
+    branch: Branch, fs: float | None, provenance: Mapping[str, Any]
+) -> ContinuousModel | None:
+    """Return the H(s) that a filter was sampled from, unless the filter has been changed since."""
+    try:
+        stored = provenance["continuous"]
+        zeros, poles = (
+            np.array([complex(*root) for root in stored[name]], dtype=np.complex128)
+            for name in ("zeros", "poles")
+        )
+        gain, dead_time = float(stored["gain"]), float(stored["dead_time"])
+    except (KeyError, TypeError, ValueError):
+        return None
+    system = ContinuousModel(zeros=zeros, poles=poles, gain=gain, dead_time=dead_time)
+    ratios = _ratios(system, branch, fs, provenance)
+    return system if len(ratios) and np.abs(ratios - 1).max() <= _MISSED else None
+
+
+def warn_of_miss(
+    system: ContinuousModel, branch: Branch, fs: float | None, provenance: Mapping[str, Any]
+) -> None:
+    """Warn if a system is not the response that a filter was fitted to."""
+    ratios = _ratios(system, branch, fs, provenance)
+    if np.abs(ratios - 1).max(initial=0) > _MISSED:
+        warnings.warn(
+            f"This H(s) misses the fitted response by up to "
+            f"{np.abs(20 * np.log10(np.abs(ratios))).max():.2g} dB and "
+            f"{np.abs(np.angle(ratios, deg=True)).max():.0f}° below "
+            f"{with_prefix(provenance['frequencies'][1], 'Hz')}. If the response is that of an "
+            "analogue system, fit it without a sample rate, which gives H(s) directly.",
+            ConversionWarning,
+            stacklevel=3,
+        )
+
+
+def _ratios(
+    system: ContinuousModel, branch: Branch, fs: float | None, provenance: Mapping[str, Any]
+) -> ComplexArray:
+    """Return a system's response over a filter's, in the band that was fitted if that is known."""
+    try:
+        low, high = map(float, provenance["frequencies"])
+    except (KeyError, TypeError, ValueError):
+        low = high = 0.0
+    if not (fs and 0 <= low < high <= fs):
+        return np.empty(0, dtype=np.complex128)
+    hertz = np.append(np.linspace(low, high, 200), np.geomspace(low or high / 1e3, high, 200))
+    wanted = branch.response(2 * np.pi * hertz / fs)
+    is_seen = np.abs(wanted) > _DEEPEST * np.abs(wanted).max()
+    return np.asarray(system.response(hertz[is_seen]) / wanted[is_seen])
 
 
 def _roots(branch: Branch) -> _Roots:

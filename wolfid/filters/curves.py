@@ -159,7 +159,7 @@ class CurvedModel(BaseModel):
     def to_control(self) -> NoReturn:
         raise _not_linear("to_control")
 
-    def to_continuous(self, method: Literal["zoh", "tustin"] = "zoh") -> NoReturn:
+    def to_continuous(self, method: Literal["zoh", "tustin"] | None = None) -> NoReturn:
         raise _not_linear("to_continuous")
 
     def __repr__(self) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from wolfid.arrays import ComplexArray
 from wolfid.filters.branch import Branch
+from wolfid.filters.continuous import ContinuousModel
 from wolfid.filters.curves import SingleOutput, with_curves
 from wolfid.filters.sections import ON_CIRCLE
 
@@ -84,6 +85,19 @@ def engineering_figures(model: SingleOutput) -> Figures:
     )
 
 
+def analogue_figures(system: ContinuousModel, fs: float) -> Figures:
+    """Return the figures of a system in s. Each mode's `pole` is that of its filter at `fs`."""
+    rates = sorted((s for s in system.poles.tolist() if s.imag >= 0), key=lambda s: -s.real)
+    rates = [complex(s.real) if s.imag < -_NO_ROTATION * s.real else s for s in rates]
+    return Figures(
+        dc_gains=(float(system.response(0.0).real),),
+        dead_times=(system.dead_time,),
+        modes=tuple(_mode_at(s, cmath.exp(s / fs)) for s in rates),
+        time_unit="s",
+        frequency_unit="Hz",
+    )
+
+
 def diverges(poles: ComplexArray) -> bool:
     """Tell whether a free simulation grows exponentially."""
     return bool(np.any(np.abs(poles) > 1 + 10 * ON_CIRCLE))
@@ -110,6 +124,10 @@ def _mode(pole: complex, fs: float) -> Mode:
     # Rounding leaves an undamped pole to either side of the circle. It does not grow.
     if 1 <= abs(pole) <= 1 + ON_CIRCLE:
         s = complex(0, s.imag)
+    return _mode_at(s, pole)
+
+
+def _mode_at(s: complex, pole: complex) -> Mode:
     return Mode(
         pole=pole,
         time_constant=-1 / s.real if s.real else math.inf,

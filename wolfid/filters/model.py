@@ -14,7 +14,7 @@ from wolfid.errors import ModelError
 from wolfid.filters import conversions, model_file
 from wolfid.filters.base import BaseModel, checked_provenance
 from wolfid.filters.branch import Branch, finite_array
-from wolfid.filters.continuous import to_continuous
+from wolfid.filters.continuous import fitted_system, to_continuous, warn_of_miss
 from wolfid.wording import counted
 
 MAX_INPUTS = 256
@@ -137,13 +137,21 @@ class LinearModel(BaseModel):
         """Return the same system as `to_scipy`, for python-control."""
         return conversions.to_control([self.branches], self.fs)
 
-    def to_continuous(self, method: Literal["zoh", "tustin"] = "zoh") -> Any:
+    def to_continuous(self, method: Literal["zoh", "tustin"] | None = None) -> Any:
         """Return the system in s that gives this model when it is sampled by `method`.
 
         The result has `num`, `den`, `zeros`, `poles`, `gain` and `dead_time`, in seconds and
         radians per second. Several inputs give a tuple with one result per input.
+
+        By default a model of an analogue response gives the H(s) that was fitted, and any other
+        uses "zoh". A `ConversionWarning` says if the result misses a response that was fitted.
         """
-        systems = tuple(to_continuous(branch, self.fs, method) for branch in self.branches)
+        known = self.branches[0], self.fs, self.provenance
+        if method is None and (fitted := fitted_system(*known)):
+            return fitted
+        rule = "zoh" if method is None else method
+        systems = tuple(to_continuous(branch, self.fs, rule) for branch in self.branches)
+        warn_of_miss(systems[0], *known)
         return systems[0] if len(systems) == 1 else systems
 
     def _fields(self) -> dict[str, Any]:

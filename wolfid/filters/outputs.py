@@ -83,7 +83,7 @@ class MultiOutputModel(BaseModel):
         """Return the same system as `to_scipy`, for python-control."""
         return conversions.to_control(self._branches(), self.fs)
 
-    def to_continuous(self, method: Literal["zoh", "tustin"] = "zoh") -> tuple[Any, ...]:
+    def to_continuous(self, method: Literal["zoh", "tustin"] | None = None) -> tuple[Any, ...]:
         """Return a tuple with each output's `to_continuous`."""
         return tuple(one.to_continuous(method) for one in self.outputs)
 

@@ -45,6 +45,15 @@ class Fit:
     curvature: Array
     descent: Array
     trace: Trace = Trace()
+    #: The fit of each output, where several share these poles.
+    parts: tuple[Fit, ...] = ()
+    #: What other outputs add to J'J and to J'SJ of the poles, on the scale of this one's noise.
+    borrowed: tuple[Array, Array] | None = None
+
+    @property
+    def each(self) -> tuple[Fit, ...]:
+        """A fit per output, however many there are."""
+        return self.parts or (self,)
 
     @property
     def criterion(self) -> Criterion:

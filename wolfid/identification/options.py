@@ -14,7 +14,7 @@ from wolfid.optimizers.registry import name_of, resolve, settings_of
 from wolfid.optimizers.search import Optimizer
 from wolfid.wording import counted
 
-MAX_POLES = 64
+MAX_POLES = 200
 MAX_ZEROS = 256
 MAX_EFFORT = 1000
 

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from wolfid.arrays import Array, ComplexArray, frozen
 from wolfid.atomic import PathLike, write_text
-from wolfid.filters.figures import Figures, engineering_figures
+from wolfid.filters.continuous import ContinuousModel
+from wolfid.filters.figures import Figures, analogue_figures, engineering_figures
 from wolfid.filters.model import Model
 from wolfid.identification.data.data import Data
 from wolfid.identification.data.record import Record
@@ -82,6 +83,11 @@ class Result(ABC):
         """Write one self-contained HTML page. `command` is shown as the way to reproduce it."""
         write_text(path, self._drawing().page(command))
 
+    @property
+    def _system(self) -> ContinuousModel | None:
+        """H(s), if that is what was fitted."""
+        return None
+
     @abstractmethod
     def _fit_lines(self) -> list[summary.Line]:
         """Return each fit with the samples that it refers to."""
@@ -143,13 +149,30 @@ class ResponseFit(Result):
     """The result of `fit_response`. `mse` and `fit_percent` are of the weighted response.
 
     `measured` and `fitted` are the responses at `frequencies`, within the band. `measured` is
-    real if only magnitudes were given.
+    real if only magnitudes were fitted. `continuous` is H(s) if the response is analogue.
+    `timing_offset` is negative if the phase led, in seconds or else samples; `fitted` includes it.
     """
 
     frequencies: Array = field(repr=False)
     measured: ComplexArray | Array = field(repr=False)
     fitted: ComplexArray = field(repr=False)
+    continuous: ContinuousModel | None = field(repr=False)
+    timing_offset: float = field(repr=False)
     _data: Response = field(repr=False)
+
+    @property
+    def figures(self) -> Figures:
+        if self.continuous:
+            return analogue_figures(self.continuous, self.model.fs or 1.0)
+        return super().figures
+
+    @property
+    def _system(self) -> ContinuousModel | None:
+        return self.continuous
+
+    def to_dict(self) -> dict[str, Any]:
+        system = self.continuous and self.continuous.to_dict()
+        return super().to_dict() | {"continuous": system, "timing_offset": self.timing_offset}
 
     def _fit_lines(self) -> list[summary.Line]:
         return summary.response_lines(self)

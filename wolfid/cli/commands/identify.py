@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -6,14 +7,16 @@ from typer import Argument, Option
 from wolfid.cli import fitting, reading, saving, settings, terminal
 from wolfid.cli.results import Destinations
 from wolfid.errors import OptionError
+from wolfid.files.options import is_declined
 from wolfid.identification import DEFAULT_OPTIMIZER
 
 if TYPE_CHECKING:
+    from wolfid.identification.outputs import MultiOutputResult
     from wolfid.identification.result import Result
 
 _OTHER = "Impulse and frequency responses"
 _SEARCH = "Optimizer"
-# The rate is this many times the highest frequency, when a response does not come with one.
+# The rate is this many times the highest frequency, when a delay is given without one.
 _RATE_MARGIN = 2.5
 
 
@@ -39,6 +42,7 @@ def command(
     poles: fitting.Poles = None,
     zeros: fitting.Zeros = None,
     delay: fitting.Delay = None,
+    shared_poles: fitting.SharedPoles = None,
     offset: fitting.Offset = "auto",
     initial: fitting.Initial = "auto",
     holdout: fitting.Holdout = None,
@@ -107,6 +111,8 @@ def command(
         "effort": effort,
         "seed": seed,
     }
+    if shared_poles is not None:
+        options["shared_poles"] = shared_poles
     if response:
         result = _fit_response(files[0], source, columns, band, relative, options)
     elif impulse:
@@ -134,7 +140,7 @@ def _fit_record(
     span: str | None,
     validate: str | None,
     options: dict[str, Any],
-) -> "Result":
+) -> "Result | MultiOutputResult":
     from wolfid.filters.rates import shared_rate
 
     signals = source.signals(files)
@@ -157,7 +163,7 @@ def _fit_record(
 
 def _fit_impulse(
     file: str, source: reading.Source, span: str | None, options: dict[str, Any]
-) -> "Result":
+) -> "Result | MultiOutputResult":
     import numpy as np
 
     from wolfid.identification.data.data import Labels
@@ -194,25 +200,39 @@ def _fit_response(
     band: str | None,
     relative: bool,
     options: dict[str, Any],
-) -> "Result":
+) -> "Result | MultiOutputResult":
+    import numpy as np
+
     from wolfid.identification.data.data import Labels
     from wolfid.identification.responses import fit_response
 
     limits, found = fitting.band_of(band), source.response(file, columns)
     if relative and found.weights is not None:
         raise OptionError("The file has weights of its own. Add --weights none to use --relative.")
-    fs = found.fs
-    if fs is None:
+    fs, is_analogue = found.fs, found.fs is None and not options["delay"]
+    if fs is None and not is_analogue:
         fs = _RATE_MARGIN * min(found.frequencies[-1], (limits and limits[1]) or float("inf"))
-        terminal.note(f"No sample rate is known, so the filter is made for {fs:,.10g} Hz (--fs).")
+        terminal.note(f"The delay counts samples, so the filter is made for {fs:,.10g} Hz (--fs).")
+    elif fs is None:
+        terminal.note("No sample rate is known, so this is fitted as an analogue system (--fs).")
+    is_level = found.in_decibels and not found.has_phase and not is_declined(columns.weights)
+    weights: Any = found.weights
+    if weights is None and (relative or is_level):
+        weights = "relative"
+    elif is_declined(columns.weights):
+        weights = np.ones(len(found.frequencies))
+    labels = Labels(source=_title([file]))
+    if len(found.names) > 1:
+        labels = replace(labels, outputs=found.names, output_units=found.units)
     with terminal.progress_bar() as progress:
         return fit_response(
             found.frequencies,
             found.values,
             fs=fs,
-            weights="relative" if relative else found.weights,
+            weights=weights,
             band=limits,
-            labels=Labels(source=_title([file])),
+            analogue=is_analogue,
+            labels=labels,
             progress=progress,
             **options,
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Self
@@ -44,6 +45,16 @@ class Criterion(ABC):
     def resolution(self) -> float:
         """The step to which the target was rounded, or 0."""
         return 0.0
+
+    @property
+    def shows_modes(self) -> bool:
+        """Whether the error shows a missed mode plainly, so that even weak ones are sought."""
+        return False
+
+    @property
+    def spare_zeros(self) -> float:
+        """How many more zeros than poles may be chosen."""
+        return math.inf
 
     @abstractmethod
     def summary(self, delays: Delays) -> LeastSquares:

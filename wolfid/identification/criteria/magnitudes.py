@@ -1,10 +1,9 @@
 """The error of magnitudes alone, which give a minimum-phase filter."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
 
 from wolfid.arrays import Array, ComplexArray
 from wolfid.filters import sections
@@ -14,18 +13,20 @@ from wolfid.identification.fit import Fit
 from wolfid.identification.numerics import basis, denominators
 from wolfid.identification.numerics.algebra import solve_normal
 from wolfid.identification.numerics.frequency_domain import FrequencyDomain
+from wolfid.identification.numerics.phases import minimum_phase
 from wolfid.identification.structure import Delays
 
 # The numerator's own steps end after this many, or when one gains less than this share.
 _STEPS, _TOLERANCE = 30, 1e-6
 _HALVINGS = 6
-# The cepstrum takes no level below this share of the peak, and has this range of sizes.
-_DEEPEST, _GRID_BITS = 1e-7, (12, 20)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Magnitudes(FrequencyDomain):
     """Fits the size of the target. Its phase is an estimate, which serves only to start from."""
+
+    #: The sizes above which errors are those of the logarithm. None keeps them linear.
+    knees: Array | None = None
 
     def solve(self, denominator: Array, zeros: int) -> Fit:
         (block,) = self.regressors(denominator, zeros, 1)
@@ -48,16 +49,32 @@ class Magnitudes(FrequencyDomain):
         return replace(fit, coefficients=coefficients, cost=cost)
 
     def residual(self, fit: Fit) -> Array:
-        gains = fit.coefficients @ basis.tap_responses(fit.denominator, fit.zeros + 1, self.angles)
-        return np.asarray(np.abs(self.target) - np.abs(gains * self.channels[0]))
+        return self._gaps(np.abs(self.fitted(fit)))
+
+    def errors(self, fit: Fit) -> ComplexArray:
+        # Half of a missed mode's energy lies in the phase, which the residual does not show.
+        return np.asarray(np.sqrt(2) * fit.residual * np.exp(1j * np.angle(self.fitted(fit))))
+
+    @cached_property
+    def _sizes(self) -> Array:
+        return np.abs(self.target)
+
+    def _gaps(self, sizes: Array) -> Array:
+        if self.knees is None:
+            return self._sizes - sizes
+        levels = np.arcsinh(self._sizes / self.knees) - np.arcsinh(sizes / self.knees)
+        return np.asarray(np.hypot(self._sizes, self.knees) * levels)
 
     def _cost(self, fitted: ComplexArray) -> float:
-        return float(np.sum((np.abs(self.target) - np.abs(fitted)) ** 2))
+        return float(np.sum(self._gaps(np.abs(fitted)) ** 2))
 
     def _along(self, fitted: ComplexArray, rows: ComplexArray) -> Array:
         """Return how each row changes the magnitude of `fitted`, and then the residual."""
-        size = np.abs(fitted)
-        return np.vstack([(rows * (fitted.conj() / (size + 1e-300))).real, abs(self.target) - size])
+        sizes = np.abs(fitted)
+        slopes = fitted.conj() / (sizes + 1e-300)
+        if self.knees is not None:
+            slopes *= np.hypot(self._sizes, self.knees) / np.hypot(sizes, self.knees)
+        return np.vstack([(rows * slopes).real, self._gaps(sizes)])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -65,32 +82,23 @@ class MagnitudeCriterion(ResponseCriterion):
     @cached_property
     def _target(self) -> ComplexArray:
         angles, magnitudes = self.response.angles, self.response.output
-        phase = minimum_phase(angles, magnitudes)
+        phase = minimum_phase(np.tan(angles / 2), magnitudes)
         return np.asarray(self._emphasis * magnitudes * np.exp(1j * phase) / self._peak)
 
     def summary(self, delays: Delays) -> Magnitudes:
-        posed = super().summary(delays)
-        return Magnitudes(**{field.name: getattr(posed, field.name) for field in fields(posed)})
+        knee = self.response.knee
+        knees = None if knee is None else knee * self._emphasis / self._peak
+        return Magnitudes(**self._posed(delays), knees=knees)
 
-    def model(self, fit: Fit) -> Model:
+    def _zeros(self, fit: Fit) -> ComplexArray:
         """Mirror the zeros into the unit circle, which changes the magnitude by a constant."""
+        return denominators.roots_of(denominators.stabilized(super()._zeros(fit), 1.0))
+
+    def _filter(self, fit: Fit) -> Model:
         angles, (taps,) = self.response.angles, fit.taps
-        zeros = denominators.stabilized(basis.numerator_roots(fit.denominator, taps), 1.0)
-        sos = sections.assemble(denominators.roots_of(zeros), denominators.as_rows(fit.denominator))
+        sos = sections.assemble(self._zeros(fit), denominators.strictly_stable(fit.denominator))
         wanted = self._peak * np.abs(taps @ basis.tap_responses(fit.denominator, len(taps), angles))
         shape = np.abs(sections.response(sos, angles))
         sos[0, :3] *= (shape @ wanted) / (shape @ shape)
         b, a = sections.expand(sos)
         return Model(b[: len(taps)], a[: fit.poles + 1], sos=sos, fs=self.response.fs)
-
-
-def minimum_phase(angles: Array, magnitudes: Array) -> Array:
-    """Return the phase of the minimum-phase filter with these magnitudes (folded cepstrum)."""
-    from scipy.interpolate import PchipInterpolator
-
-    knots, first = np.unique(angles, return_index=True)
-    levels = np.log(np.maximum(magnitudes[first], _DEEPEST * magnitudes.max()))
-    size = 2 ** int(np.clip(np.ceil(np.log2(8 * np.pi / np.diff(knots).min())), *_GRID_BITS))
-    grid = np.linspace(0, np.pi, size // 2 + 1)
-    cepstrum = fft.irfft(PchipInterpolator(knots, levels)(grid.clip(knots[0], knots[-1])))
-    return np.asarray(np.interp(angles, grid, 2 * fft.rfft(cepstrum[: size // 2], size).imag))

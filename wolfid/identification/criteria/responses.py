@@ -1,22 +1,29 @@
 """The weighted error of a complex frequency response."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
 from wolfid.arrays import Array, ComplexArray
+from wolfid.filters import sections
+from wolfid.filters.analogue import from_roots, sampled
+from wolfid.filters.continuous import ContinuousModel
 from wolfid.filters.model import Model
 from wolfid.identification.criteria import delays as guessing
 from wolfid.identification.criteria.criterion import Criterion, colour_of_modes, radius_limit
 from wolfid.identification.data.response import Response
 from wolfid.identification.fit import Fit
+from wolfid.identification.numerics import basis, denominators
 from wolfid.identification.numerics.correlation import Colour, colour_of
 from wolfid.identification.numerics.frequency_domain import FrequencyDomain
 from wolfid.identification.numerics.least_squares import held_basis
 from wolfid.identification.numerics.realization import realize
+from wolfid.identification.numerics.untimed import Untimed
 from wolfid.identification.structure import Delays
 
 # The most half turns that a delay is taken to give the phase at the highest frequency.
@@ -25,11 +32,35 @@ _MOST_TURNS = 8192
 _FINEST = 0.05
 # Undoing the weights raises no point by more than this.
 _MOST_GAIN = 1e3
+# Sums over uneven frequencies are taken on an even grid this many times finer than the lags need.
+_OVERSAMPLING = 8
+# The final slope is measured over this factor in frequency. Under that slope it counts as level.
+_LAST_STRETCH, _LEVEL = 1.6, 0.25
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ResponseCriterion(Criterion):
     response: Response
+    #: If the timing is unknown, a guess at its lag in radians at the highest frequency.
+    lag: float | None = None
+    #: The rate at which to sample an analogue system, if the data give none.
+    rate: float | None = None
+
+    @property
+    def shows_modes(self) -> bool:
+        return True
+
+    @cached_property
+    def spare_zeros(self) -> float:
+        """An analogue system is proper, unless it rises on and on, as an inductor does."""
+        if not self.response.is_analogue:
+            return math.inf
+        frequencies, sizes = self.response.frequencies, np.abs(self.response.output) + 1e-300
+        is_high = frequencies > frequencies[-1] / _LAST_STRETCH
+        if is_high.all() or np.ptp(frequencies[is_high]) == 0:
+            return 0
+        slope = np.polyfit(np.log(frequencies[is_high]), np.log(sizes[is_high]), 1)[0]
+        return max(math.ceil(slope - _LEVEL), 0)
 
     @cached_property
     def _emphasis(self) -> Array:
@@ -57,6 +88,8 @@ class ResponseCriterion(Criterion):
 
     @cached_property
     def longest_delay(self) -> int:
+        if self.response.is_analogue or self.lag is not None:
+            return 0
         # A longer delay turns the phase too fast for these frequencies to follow.
         turns = _MOST_TURNS / self.response.angles[-1]
         return int(np.pi * min(1 / np.median(self._spacings), turns))
@@ -66,31 +99,41 @@ class ResponseCriterion(Criterion):
         return float(np.pi / max(np.quantile(self._spacings, _FINEST), 1e-9))
 
     def summary(self, delays: Delays) -> FrequencyDomain:
+        if self.lag is None:
+            return FrequencyDomain(**self._posed(delays))
+        shares = self.response.frequencies / self.response.frequencies[-1]
+        return Untimed(**self._posed(delays), shares=shares).advanced(self.lag)
+
+    def _posed(self, delays: Delays) -> dict[str, Any]:
         angles = self.response.angles
-        return FrequencyDomain(
-            criterion=self,
-            delays=delays,
-            angles=angles,
-            channels=np.array([self._emphasis * np.exp(-1j * angles * delays[0])]),
-            target=self._target,
-            inputs=1,
-            count=self.response.count,
-            duration=self._duration,
-            top_angle=float(angles[-1]),
-            radius=radius_limit(self._duration),
-        )
+        return {
+            "criterion": self,
+            "delays": delays,
+            "angles": angles,
+            "channels": np.array([self._emphasis * np.exp(-1j * angles * delays[0])]),
+            "target": self._target,
+            "is_analogue": self.response.is_analogue,
+            "inputs": 1,
+            "count": self.response.count,
+            "duration": self._duration,
+            "top_angle": float(angles[-1]),
+            "radius": radius_limit(self._duration),
+        }
 
     def _by_lag(self, rows: ComplexArray) -> tuple[NDArray[np.int64], Array]:
         """Return trial delays, and how each row correlates with the target at them."""
         angles = self.response.angles
         stride = max(1, int(0.5 / angles[-1]))
         lags = np.arange(0, self.longest_delay + 1, stride)
-        turn, products = np.exp(1j * angles * stride), rows.conj() * self._target
-        sums = np.empty((len(rows), len(lags)))
-        for index in range(len(lags)):
-            sums[:, index] = products.real.sum(axis=1)
-            products *= turn
-        return lags, sums
+        size = fft.next_fast_len(_OVERSAMPLING * len(lags) + _OVERSAMPLING)
+        places, shares = np.divmod(angles * stride * size / (2 * np.pi), 1)
+        bins, grid = places.astype(np.int64), np.zeros((len(rows), size), dtype=np.complex128)
+        for row, products in zip(grid, rows.conj() * self._target, strict=True):
+            np.add.at(row, bins, products * (1 - shares))
+            np.add.at(row, bins + 1, products * shares)
+        # Sharing a value between two bins tapers the later lags, which is undone.
+        taper = np.sinc(np.arange(len(lags)) / size) ** 2
+        return lags, fft.ifft(grid, norm="forward")[:, : len(lags)].real / taper
 
     def guess_delays(self) -> list[Delays]:
         emphasis = np.maximum(self._emphasis, self._emphasis.max() / _MOST_GAIN)
@@ -109,6 +152,49 @@ class ResponseCriterion(Criterion):
         redundancy = np.mean([colour_of(part.copy()).redundancy for part in parts])
         return colour_of_modes(float(redundancy), fit.problem.count)
 
+    def fitted(self, fit: Fit) -> ComplexArray:
+        """Return a fit's response in the user's units, with the timing that the data have."""
+        problem = fit.problem
+        assert isinstance(problem, FrequencyDomain)
+        lags = problem.lag * problem.shares if isinstance(problem, Untimed) else 0.0
+        return np.asarray(self._peak * problem.fitted(fit) / self._emphasis * np.exp(-1j * lags))
+
+    def system(self, fit: Fit) -> ContinuousModel:
+        """Return an analogue fit as H(s), by undoing the bilinear map."""
+        assert self.response.centre is not None
+        assert isinstance(fit.problem, FrequencyDomain)
+        frequencies, centre = self.response.frequencies, 2 * np.pi * self.response.centre
+        zeros, poles = (
+            np.asarray(centre * (1 - 2 / np.where(roots == -1, 1e-16, 1 + roots)), np.complex128)
+            for roots in (self._zeros(fit), denominators.roots_of(fit.denominator))
+        )
+        lag = fit.problem.lag if isinstance(fit.problem, Untimed) else 0.0
+        wanted = self._peak * fit.problem.fitted(fit) / self._emphasis
+        system = from_roots(zeros, poles, frequencies, wanted, has_phase=self.response.has_phase)
+        return replace(system, dead_time=float(max(lag, 0.0) / (2 * np.pi * frequencies[-1])))
+
+    def _zeros(self, fit: Fit) -> ComplexArray:
+        return basis.numerator_roots(fit.denominator, fit.taps[0])
+
     def model(self, fit: Fit) -> Model:
-        b, a, sos = realize(fit.denominator, self._peak * fit.taps)
+        if self.response.is_analogue:
+            return sampled(
+                self.system(fit), self.response.frequencies, self.response.fs or self.rate
+            )
+        return self._filter(fit)
+
+    def _filter(self, fit: Fit) -> Model:
+        (b,), a, (sos,) = realize(fit.denominator, self._peak * fit.taps)
+        # A peak outside the band may have set the gain, which matters only within it.
+        angles = self.response.angles
+        wanted = self._peak * fit.taps[0] @ basis.tap_responses(fit.denominator, len(b), angles)
+        if (is_seen := (found := sections.response(sos, angles)) != 0).any():
+            gain = np.median((wanted[is_seen] / found[is_seen]).real)
+            b, sos[0, :3] = gain * b, gain * sos[0, :3]
         return Model(b, a, sos=sos, delay=fit.problem.delays, fs=self.response.fs)
+
+
+def criterion_of(fit: Fit) -> ResponseCriterion:
+    """Return the criterion of a fit to one response."""
+    assert isinstance(fit.criterion, ResponseCriterion)
+    return fit.criterion

@@ -1,13 +1,15 @@
 """What records in time and responses in frequency have in common."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from wolfid.arrays import Array, Mask
+from wolfid.errors import OptionError
 
+MAX_OUTPUTS = 256
 # The squares of values outside this range would overflow or underflow.
 SMALLEST, LARGEST = 1e-100, 1e100
 
@@ -21,6 +23,21 @@ class Labels:
     output: str = "output"
     output_unit: str = ""
     source: str = ""
+    #: In place of `output` and `output_unit`, where there are several.
+    outputs: tuple[str, ...] = ()
+    output_units: tuple[str, ...] = ()
+
+    def per_output(self, count: int) -> list["Labels"]:
+        """Return the labels of each of several outputs."""
+        for given in (self.outputs, self.output_units):
+            if isinstance(given, str) or len(given) not in (0, count):
+                raise OptionError(f"The labels need a tuple of {count} entries, not {given!r}.")
+        names = self.outputs or [f"{self.output} {k + 1}" for k in range(count)]
+        units = self.output_units or [self.output_unit] * count
+        return [
+            replace(self, output=name, output_unit=unit, outputs=(), output_units=())
+            for name, unit in zip(names, units, strict=True)
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,59 +12,114 @@ from numpy.typing import ArrayLike
 
 from wolfid.arrays import Array, one_of, positive_number
 from wolfid.errors import OptionError, SignalError
-from wolfid.identification.data.data import LARGEST, SMALLEST, Data, Labels
+from wolfid.identification.data.data import LARGEST, MAX_OUTPUTS, SMALLEST, Data, Labels
+from wolfid.identification.data.response_noise import Noise, noise_of, relative_noise
 
 MAX_POINTS = 1_000_000
-# Under relative weights, a notch deeper than this must not claim all of the weight.
-_DEEPEST = 1e-5
 # Frequencies printed with few digits may pass half the rate by this share.
 _ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Response(Data):
-    """Gains at rising frequencies, in hertz or, without a rate, in radians per sample.
+    """One output's gains at rising frequencies.
 
-    Real outputs are magnitudes. The weights have a mean of 1.
+    These are in hertz, or in radians per sample for a digital filter without a rate. Real outputs
+    are magnitudes. The weights have a mean of 1.
     """
 
     frequencies: Array
+    #: The centre of the bilinear map, in hertz, if the system is analogue.
+    centre: float | None = None
+    #: The size above which the weights make the error a relative one, if they do.
+    knee: float | None = None
 
     @staticmethod
-    def of(
+    def each_of(
         frequencies: ArrayLike,
         response: ArrayLike,
         fs: float | None,
         weights: Any,
         band: Any,
         labels: Labels | None,
-    ) -> Response:
+        analogue: bool | None = False,
+    ) -> list[Response]:
+        """Check a response, or a column for each of several."""
         fs = None if fs is None else positive_number(fs, "fs")
-        points = _vector(frequencies, "frequencies", "iuf")
-        values = _vector(response, "response", "iufc", len(points))
-        emphasis = _weights(weights, values)
-        used = np.flatnonzero(_within(points, band) & ~(np.isnan(values) | (emphasis == 0)))
-        if len(used) == 0:
-            raise SignalError(
-                f"Nothing is left to fit. The frequencies run from {points.min():g} to "
-                f"{points.max():g}; check the band and the weights."
-            )
-        used = used[np.argsort(points[used])]
-        points, values, emphasis = points[used], values[used], emphasis[used]
-        _check_values(points, values, emphasis)
-        _check_span(points, fs)
-        return Response(
-            frequencies=points,
-            outputs=values[None],
-            weights=(emphasis / emphasis.mean())[None],
-            fs=fs,
-            labels=labels or Labels(),
+        points = _vector(frequencies, "frequencies")
+        columns = _columns(response, "response", "iufc", len(points))
+        if isinstance(weights, str):
+            one_of(weights, ["noise", "relative"], "weighting")
+        is_given = not isinstance(weights, str | None)
+        emphases = _columns(
+            weights if is_given else np.ones(len(points)), "weights", "iufb", len(points)
         )
+        if len(emphases) not in (1, len(columns)):
+            raise SignalError(
+                f"There are {len(emphases)} columns of weights and {len(columns)} of the response. "
+                "Give one column, or one per response."
+            )
+        is_inside = _within(points, band)
+        if analogue is None:
+            analogue = fs is None and bool(np.any(points[is_inside] > np.pi * (1 + _ROUNDING)))
+        labels = labels or Labels()
+        names = [labels] if len(columns) == 1 else labels.per_output(len(columns))
+        found = []
+        for values, emphasis, own in zip(
+            columns, np.broadcast_to(emphases, columns.shape), names, strict=True
+        ):
+            used = np.flatnonzero(is_inside & ~(np.isnan(values) | (emphasis == 0)))
+            if len(used) == 0:
+                raise SignalError(
+                    f"Nothing is left to fit. The frequencies run from {points.min():g} to "
+                    f"{points.max():g}; check the band and the weights."
+                )
+            used = used[np.argsort(points[used])]
+            _check_values(points[used], values[used], emphasis[used])
+            _check_span(points[used], fs, analogue)
+            one = Response(
+                frequencies=points[used],
+                outputs=values[used][None],
+                weights=(emphasis[used] / emphasis[used].mean())[None],
+                fs=fs,
+                labels=own,
+            )
+            is_relative = isinstance(weights, str) and weights == "relative"
+            found.append(one.under(relative_noise(one.output)) if is_relative else one)
+        if not analogue:
+            return found
+        positive = found[0].frequencies[found[0].frequencies > 0]
+        return [replace(one, centre=float(np.exp(np.log(positive).mean()))) for one in found]
+
+    def under(self, noise: Noise) -> Response:
+        weights = noise.variances.min() / noise.variances
+        return replace(self, weights=(weights / weights.mean())[None], knee=noise.knee)
+
+    def weighted_by_noise(self) -> Response:
+        """Weight by the noise that the values show.
+
+        Without much, a magnitude or an analogue response is weighted as a Bode plot shows it.
+        """
+        noise = noise_of(np.abs(self.output), self.output)
+        if noise and not noise.is_faint:
+            return self.under(noise)
+        if self.is_analogue or not self.has_phase:
+            return self.under(relative_noise(self.output))
+        return self
+
+    def without_phase(self) -> Response:
+        return replace(self, outputs=np.abs(self.outputs))
 
     @cached_property
     def angles(self) -> Array:
-        """The frequencies in radians per sample."""
+        """Where the frequencies lie on the unit circle, in radians."""
+        if self.centre:
+            return 2 * np.arctan(self.frequencies / self.centre)
         return np.minimum(self.frequencies * (2 * np.pi / self.fs if self.fs else 1), np.pi)
+
+    @property
+    def is_analogue(self) -> bool:
+        return self.centre is not None
 
     @property
     def has_phase(self) -> bool:
@@ -72,34 +127,38 @@ class Response(Data):
 
     @property
     def count(self) -> int:
-        """The number of real measurements per output."""
+        """The number of real measurements."""
         return len(self.frequencies) * (1 + self.has_phase)
 
 
-def _vector(values: ArrayLike, name: str, kinds: str, length: int | None = None) -> np.ndarray:
+def _numbers(values: ArrayLike, name: str, kinds: str, ranks: tuple[int, ...]) -> np.ndarray:
     try:
         array = np.atleast_1d(np.squeeze(np.asarray(values)))
     except ValueError:
         array = np.empty((0, 0))
-    if array.dtype.kind not in kinds or array.ndim != 1 or not 0 < len(array) <= MAX_POINTS:
+    if array.dtype.kind not in kinds or array.ndim not in ranks or not 0 < len(array) <= MAX_POINTS:
         raise SignalError(
-            f"The {name} must be a flat array of 1 to {MAX_POINTS:,} numbers, not {values!r:.60}."
-        )
-    if length not in (None, len(array)):
-        raise SignalError(
-            f"There are {length} frequencies but {len(array)} values of the {name}. Give one each."
+            f"The {name} must be a flat array of 1 to {MAX_POINTS:,} numbers"
+            f"{', or a column per output' * (2 in ranks)}, not {values!r:.60}."
         )
     return array.astype(np.complex128 if array.dtype.kind == "c" else np.float64)
 
 
-def _weights(weights: Any, values: np.ndarray) -> Array:
-    if weights is None:
-        return np.ones(len(values))
-    if not isinstance(weights, str):
-        return _vector(weights, "weights", "iufb", len(values))
-    one_of(weights, ["relative"], "weighting")
-    sizes = np.abs(values) / (np.nanmax(np.abs(values)) or 1.0)
-    return np.asarray(1 / np.maximum(sizes, _DEEPEST) ** 2)
+def _vector(values: ArrayLike, name: str) -> Array:
+    return _numbers(values, name, "iuf", (1,))
+
+
+def _columns(values: ArrayLike, name: str, kinds: str, length: int) -> np.ndarray:
+    """Return a row for each column."""
+    array = _numbers(values, name, kinds, (1, 2))
+    if len(array) != length:
+        remedy = "Transpose it" if length in array.shape else "Give one each"
+        raise SignalError(
+            f"There are {length} frequencies but {len(array)} values of the {name}. {remedy}."
+        )
+    if not 0 < array[0].size <= MAX_OUTPUTS:
+        raise SignalError(f"There are {array[0].size:,} responses. Give 1 to {MAX_OUTPUTS}.")
+    return array.reshape(length, -1).T
 
 
 def _within(points: Array, band: Any) -> np.ndarray:
@@ -122,8 +181,8 @@ def _check_values(points: Array, values: np.ndarray, weights: Array) -> None:
         )
 
 
-def _check_span(points: Array, fs: float | None) -> None:
-    if points[-1] > (fs / 2 if fs else np.pi) * (1 + _ROUNDING):
+def _check_span(points: Array, fs: float | None, is_analogue: bool) -> None:
+    if (fs or not is_analogue) and points[-1] > (fs / 2 if fs else np.pi) * (1 + _ROUNDING):
         limit = "π radians per sample" if fs is None else f"{fs / 2:g} Hz, half the sample rate"
         raise SignalError(
             f"The frequencies reach {points[-1]:g}, beyond {limit}. "

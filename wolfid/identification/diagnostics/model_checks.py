@@ -14,7 +14,7 @@ from wolfid.identification.diagnostics.verdict import CLOSE_FIT, POOR_FIT, Findi
 from wolfid.identification.fit import Fit
 from wolfid.identification.options import MAX_ZEROS
 from wolfid.identification.search.pole_search import UTMOST_RADIUS, PoleSearch
-from wolfid.identification.selection.chooser import MOST_CHOSEN_POLES
+from wolfid.identification.selection.modes import MOST_CHOSEN_POLES, MOST_SEARCHED_POLES, idle_poles
 from wolfid.identification.selection.pricing import parameter_price
 from wolfid.wording import counted
 
@@ -129,6 +129,16 @@ def order_findings(model: Model, fit: Fit, search: PoleSearch) -> Iterator[Findi
                 f"The choice of order stops at {MOST_CHOSEN_POLES} poles, and the fit was still "
                 "improving. Ask for more with --poles.",
                 "good",
+            )
+        return
+    if fit.borrowed:
+        # A pole that this output does not need may serve another.
+        return
+    if fit.poles > MOST_SEARCHED_POLES:
+        if spare := idle_poles(fit):
+            yield Finding(
+                f"{counted(spare, 'pole')} of the {fit.poles} may only fit noise, and mean "
+                "nothing. Leave --poles out to have the order chosen."
             )
         return
     problem = fit.criterion.summary(fit.problem.delays)

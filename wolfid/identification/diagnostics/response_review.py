@@ -1,48 +1,160 @@
 """Every check of a model of a frequency response."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from wolfid.arrays import frozen
+from wolfid.arrays import ComplexArray, frozen
+from wolfid.filters.analogue import FOLLOWS
+from wolfid.filters.continuous import ContinuousModel
 from wolfid.filters.figures import fit_percent
+from wolfid.filters.model import Model
+from wolfid.identification.criteria.responses import criterion_of
 from wolfid.identification.data.response import Response
 from wolfid.identification.diagnostics import model_checks
+from wolfid.identification.diagnostics.analogue_uncertainty import AnalogueUncertainty
 from wolfid.identification.diagnostics.uncertainty import Uncertainty
-from wolfid.identification.diagnostics.verdict import EXACT_FIT, judge, poor_fit
+from wolfid.identification.diagnostics.verdict import EXACT_FIT, Finding, judge, poor_fit
 from wolfid.identification.fit import Fit
-from wolfid.identification.search.pole_search import PoleSearch
+from wolfid.identification.numerics import denominators
+from wolfid.identification.search.pole_search import UTMOST_RADIUS, PoleSearch
+from wolfid.identification.selection.responses import lags_of
+from wolfid.wording import with_prefix
 
 # Frequencies show a decay that is this many times slower than their spacing resolves.
 _BEYOND_SPACING = 5
+# An error of so many decibels, that is not noise, calls for care, or rules a model out.
+_VISIBLE, _GROSS = 1.0, 3.0
+# Under weights that do not follow the size, errors are relative down to this share of the peak.
+_FLOOR = 0.03
+_PER_NEPER = 20 / np.log(10)
 
 
-def review_response(fit: Fit, data: Response, search: PoleSearch) -> dict[str, Any]:
-    model = fit.model
-    fitted = model.branches[0].response(data.angles)
+def review_response(fit: Fit, given: Response, search: PoleSearch) -> dict[str, Any]:
+    """Judge the fit of one output. The figures are under the weights that were `given`."""
+    criterion, model = criterion_of(fit), fit.model
+    assert isinstance(model, Model)
+    used, (lag,) = criterion.response, lags_of(fit)
+    data = given if used.has_phase else given.without_phase()
+    system = criterion.system(fit) if data.is_analogue else None
+    # What the model does not hold of the lag, in seconds or samples.
+    top = data.frequencies[-1] * (2 * np.pi if data.fs or system else 1)
+    offset = float(lag / top) - (system.dead_time if system else 0.0)
+    fitted = (
+        system.response(data.frequencies) if system else model.branches[0].response(data.angles)
+    )
+    fitted = fitted * np.exp(-1j * offset * top * data.frequencies / data.frequencies[-1])
     errors = np.abs(data.output - (fitted if data.has_phase else np.abs(fitted))) ** 2
     mse = float(np.average(errors, weights=data.weight))
     percent = fit_percent(mse, float(np.average(np.abs(data.output) ** 2, weights=data.weight)))
     remedy = "Try more poles or a narrower band, and check that a lag is a negative phase."
-    duration = _BEYOND_SPACING * fit.problem.duration
     findings = [
         *model_checks.sparse_findings(model, data.count),
-        *poor_fit(percent, remedy),
-        *model_checks.stability_findings(model, duration, percent > EXACT_FIT),
+        *(poor_fit(percent, remedy) or _misfit_findings(used, fitted)),
+        *_timing_findings(given, used, offset),
+        *_lasting_findings(fit, data, percent > EXACT_FIT),
+        *(_sampling_findings(model, system, data) if system else ()),
         *model_checks.order_findings(model, fit, search),
         *model_checks.coefficient_findings(model),
     ]
     assumed = (
-        "" if data.has_phase else "Only magnitudes were given, so it is the minimum-phase fit."
+        "" if given.has_phase else "Only magnitudes were given, so it is the minimum-phase fit."
     )
+    uncertainty = None
+    if data.has_phase:
+        uncertainty = Uncertainty.of(model, fit, coloured=False).inflated(fit.colour.redundancy)
+        uncertainty = AnalogueUncertainty.around(uncertainty, fit) if system else uncertainty
     return {
         "mse": mse,
         "fit_percent": percent,
         "warnings": [finding.text for finding in findings],
         "verdict": judge(percent, findings, assumed, "the response"),
-        "uncertainty": Uncertainty.of(model, fit, coloured=False) if data.has_phase else None,
+        "uncertainty": uncertainty,
         "frequencies": frozen(data.frequencies),
         "measured": data.output,
         "fitted": fitted,
+        "continuous": system,
+        "timing_offset": offset if lag < 0 else 0.0,
         "_data": data,
     }
+
+
+def _misfit_findings(data: Response, fitted: ComplexArray) -> Iterator[Finding]:
+    """Judge as a Bode plot does, where a high fit can hide a poor match away from the peak."""
+    if data.has_phase and data.knee is None:
+        return
+    sizes = np.abs(data.output)
+    knee = data.knee or _FLOOR * sizes.max()
+    if data.has_phase:
+        errors = (data.output - fitted) / np.hypot(np.maximum(sizes, np.abs(fitted)), knee)
+    else:
+        errors = np.arcsinh(sizes / knee) - np.arcsinh(np.abs(fitted) / knee)
+    # Noise drops out of the product of neighbours.
+    smooth = _PER_NEPER * np.sqrt(max(np.mean(errors[1:] * errors[:-1].conj()).real, 0))
+    if smooth > _VISIBLE:
+        place = _place(data.frequencies[np.abs(errors).argmax()], data)
+        yield Finding(
+            f"The model misses the response by {smooth:.1f} dB (root mean square), most of all "
+            f"near {place}, and that is not noise. Try more poles or a narrower band.",
+            "bad" if smooth > _GROSS else "caution",
+        )
+
+
+def _timing_findings(given: Response, used: Response, offset: float) -> Iterator[Finding]:
+    if given.has_phase and not used.has_phase:
+        yield Finding(
+            "No stable system has this phase, whatever its timing, so the model is the "
+            "minimum-phase fit of the magnitudes alone. Check that a lag is a negative phase, or "
+            "measure with a timing reference."
+        )
+    elif offset < 0:
+        is_timed = used.fs or used.is_analogue
+        lead = with_prefix(-offset, "s") if is_timed else f"{-offset:.4g} samples"
+        yield Finding(
+            f"The phase leads by {lead}, as it does without a timing reference. That was taken "
+            "out, and the model has no delay. The true one is unknown.",
+            "good",
+        )
+
+
+def _lasting_findings(fit: Fit, data: Response, is_exact: bool) -> Iterator[Finding]:
+    if fit.poles == 0:
+        return
+    root = max(denominators.roots_of(fit.denominator), key=abs)
+    # Noise-free data do show how a slower pole decays.
+    is_shown = is_exact and abs(root) < UTMOST_RADIUS**2
+    if is_shown or (1 - abs(root)) * _BEYOND_SPACING * fit.problem.duration > 1:
+        return
+    if data.centre:
+        frequency = data.centre * abs(root - 1) / abs(root + 1)
+    else:
+        frequency = abs(np.log(root)) * (data.fs / (2 * np.pi) if data.fs else 1)
+    if frequency > data.frequencies[-1]:
+        cause = "It lies above the band, as when an analogue system is fitted at too low a rate"
+        remedy = "Leave the rate out, or use fewer poles"
+    elif frequency < data.frequencies[1] or root.imag == 0:
+        cause = "The system integrates, or is slower than the lowest frequency"
+        remedy = "Do not trust the DC gain"
+    else:
+        cause = "The peak is narrower than their spacing, or is hum"
+        remedy = "Do not trust its damping; measure more finely"
+    yield Finding(
+        f"The pole at {_place(frequency, data)} is at the stability limit: these frequencies do "
+        f"not show it decay. {cause}. {remedy}."
+    )
+
+
+def _place(frequency: float, data: Response) -> str:
+    return with_prefix(frequency, "Hz") if data.fs or data.centre else f"{frequency:.3g} rad/sample"
+
+
+def _sampling_findings(model: Model, system: ContinuousModel, data: Response) -> Iterator[Finding]:
+    wanted = system.response(data.frequencies)
+    found = model.branches[0].response(2 * np.pi * data.frequencies / (model.fs or 1))
+    if (gap := np.nanmax(np.abs(found - wanted) / (np.abs(wanted) + 1e-300))) > 2 * FOLLOWS:
+        yield Finding(
+            f"The filter at {with_prefix(model.fs or 1, 'Hz')} departs from H(s) by up to "
+            f"{100 * gap:.2g} % within the band. The fit is that of H(s). For a closer filter, "
+            f"{'give a higher rate' if data.fs else 'fit a narrower band'}."
+        )

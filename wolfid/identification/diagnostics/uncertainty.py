@@ -7,8 +7,8 @@ the structure is right and that the noise does not depend on the input.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from scipy import fft
 
 from wolfid.arrays import Array, ComplexArray
 from wolfid.errors import OptionError
+from wolfid.filters.figures import Mode
 from wolfid.filters.model import Model
 from wolfid.identification.fit import Fit
 from wolfid.identification.numerics import basis, correlation, denominators
@@ -44,6 +45,9 @@ class Uncertainty:
     def of(model: Model, fit: Fit, *, coloured: bool) -> Uncertainty:
         spectrum = correlation.relative_spectrum(fit.residual, _FFT_SIZE) if coloured else None
         bread, filling = _sandwich_parts(fit.problem.jacobian(fit), spectrum)
+        if fit.borrowed:
+            more = (np.pad(part, (len(fit.coefficients), 0)) for part in fit.borrowed)
+            bread, filling = bread + next(more), filling + next(more)
         variance = fit.cost / max(fit.problem.count - len(bread), 1)
         covariance = variance * solve_normal(bread, solve_normal(bread, filling).T)
         gains = fit.criterion.gains
@@ -55,6 +59,9 @@ class Uncertainty:
             _taps=fit.taps * gains[:, None],
             _covariance=covariance[np.ix_(kept, kept)] * np.outer(units, units),
         )
+
+    def inflated(self, factor: float) -> Uncertainty:
+        return replace(self, _covariance=factor * self._covariance)
 
     @property
     def a(self) -> Array:
@@ -75,6 +82,27 @@ class Uncertainty:
     @property
     def poles(self) -> Array:
         """The root-mean-square distance of each of `model.poles` from the true pole."""
+        roots, slopes = self._root_slopes()
+        errors = self._spread(slopes)
+        return np.array([errors[np.abs(roots - p).argmin()] for p in self._model.poles])
+
+    def of_modes(self, modes: Sequence[Mode]) -> Array:
+        """Return a row per mode, with the errors of its natural frequency and its damping."""
+        roots, slopes = self._root_slopes()
+        rates, stretches = self._rates(roots)
+        # The real part is the relative change of frequency, and the other turns the pole.
+        changes = slopes * stretches / rates
+        sizes, turns = self._spread(changes.real), self._spread(changes.imag)
+        errors = np.transpose([sizes, turns * np.abs(rates.imag) / np.abs(rates)])
+        nearest = [np.abs(np.exp(rates) - mode.pole).argmin() for mode in modes]
+        units = np.reshape([(mode.natural_frequency, 1) for mode in modes], (-1, 2))
+        return np.asarray(errors[nearest] * units)
+
+    def _rates(self, roots: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+        """Return roots in the s-plane, per sample, and their derivatives."""
+        return np.log(roots + 1e-100), 1 / (roots + 1e-100)
+
+    def _root_slopes(self) -> tuple[ComplexArray, ComplexArray]:
         rows, count = denominators.as_rows(self._denominator), len(self._denominator)
         slopes = np.zeros((2 * len(rows), 2 * len(rows)), dtype=np.complex128)
         roots = denominators.roots_of(rows.ravel())
@@ -82,8 +110,7 @@ class Uncertainty:
             first, (a1, a2) = index - index % 2, rows[index // 2]
             moves = np.array([root, root * a1 / (1 + a2) + 1])
             slopes[first : first + 2, index] = -moves / (2 * root + a1 + 1e-100)
-        errors = self._spread(self._of_poles(slopes[:count, :count]))
-        return np.array([errors[np.abs(roots[:count] - p).argmin()] for p in self._model.poles])
+        return roots[:count], self._of_poles(slopes[:count, :count])
 
     @property
     def dc_gain(self) -> float | tuple[float, ...]:
@@ -145,6 +172,31 @@ class Uncertainty:
     def _spread(self, slopes: np.ndarray) -> Array:
         variances = np.sum(slopes.conj() * (self._covariance @ slopes), axis=0).real
         return np.asarray(np.sqrt(np.abs(variances)))
+
+
+def pooled(fit: Fit, *, coloured: bool) -> list[Fit]:
+    """Return each output's fit, with what the others tell of the poles that they share.
+
+    The outputs' noises are taken to be independent.
+    """
+    if not fit.parts:
+        return [fit]
+    variances = [one.error_share * one.problem.energy / one.problem.count for one in fit.parts]
+    shares = []
+    for part, variance in zip(fit.parts, variances, strict=True):
+        spectrum = correlation.relative_spectrum(part.residual, _FFT_SIZE) if coloured else None
+        filling, linear = part.curvature, len(part.coefficients)
+        if spectrum is not None:
+            bread, filling = _sandwich_parts(part.problem.jacobian(part), spectrum)
+            followed = solve_normal(bread[:linear, :linear], bread[:linear, linear:])
+            moves = np.vstack([-followed.reshape(linear, -1), np.eye(part.poles)])
+            filling = moves.T @ filling @ moves
+        shares.append(np.array([part.curvature, filling]) / variance)
+    whole = np.sum(shares, axis=0)
+    return [
+        replace(part, trace=fit.trace, borrowed=tuple((whole - own) * variance))
+        for part, own, variance in zip(fit.parts, shares, variances, strict=True)
+    ]
 
 
 def _sandwich_parts(blocks: Iterable[Block], spectrum: Array | None) -> tuple[Array, Array]:

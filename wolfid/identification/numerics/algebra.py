@@ -1,5 +1,7 @@
 """Normal equations, compiled: at these sizes the calls to a library cost more than the sums."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from wolfid.arrays import Array
@@ -80,9 +82,17 @@ def eliminate(gram: Array, size: int, count: int, ridge: float) -> tuple[Array, 
 
 def solve_normal(gram: Array, right: Array) -> Array:
     """Solve normal equations for a vector, or for each column of a matrix."""
+    count = len(gram)
+    if right.ndim > 1 and count >= _MANY_ROWS:
+        from scipy.linalg import cho_solve
+
+        # Factoring once for all columns; the loop below copes with whatever this cannot.
+        with suppress(np.linalg.LinAlgError):
+            ridge = np.diag(RIDGE * gram.diagonal() + 1e-60)
+            factor = np.linalg.cholesky(gram + ridge), True
+            return np.asarray(cho_solve(factor, right, check_finite=False))
     if right.ndim > 1:
         return np.transpose([solve_normal(gram, column) for column in right.T])
-    count = len(gram)
     whole = np.zeros((count + 1, count + 1))
     whole[:count, :count], whole[count, :count] = gram, right
     return eliminate(whole, count + 1, count, RIDGE)[1]

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from wolfid.arrays import Array, ComplexArray
+from wolfid.identification.fit import Fit
 from wolfid.identification.numerics import kernels
 from wolfid.identification.numerics.least_squares import (
     Block,
@@ -28,6 +29,9 @@ class FrequencyDomain(LeastSquares):
     angles: Array
     channels: ComplexArray
     target: ComplexArray
+    #: The angles are those of the bilinear map, and the structure is that of H(s). Each zero
+    #: fewer than the poles then lies at s = ∞, which is z = -1.
+    is_analogue: bool = False
 
     @cached_property
     def _lag(self) -> ComplexArray:
@@ -37,20 +41,41 @@ class FrequencyDomain(LeastSquares):
     def _unit_weight(self) -> Array:
         return np.ones(2 * len(self.angles))
 
+    @property
+    def baseline(self) -> list[ComplexArray]:
+        """Regressors that pass through no filter."""
+        return []
+
+    def driving(self, excess: int) -> ComplexArray:
+        """Return a copy of the channels, for a filter with so many more poles than zeros."""
+        if self.is_analogue and excess:
+            return np.asarray(self.channels * (1 + self._lag) ** excess)
+        return self.channels.copy()
+
+    def fitted(self, fit: Fit) -> ComplexArray:
+        (block,) = self.regressors(fit.denominator, fit.zeros, 1)
+        return np.asarray(fit.coefficients @ block.rows[:-1]).view(np.complex128)
+
+    def errors(self, fit: Fit) -> ComplexArray:
+        """Return the residual, with one complex value per angle."""
+        return fit.residual.view(np.complex128)
+
     def _rows(
-        self, denominator: Array, taps: list[int], spare: int
+        self, denominator: Array, taps: list[int], spare: int, excess: int
     ) -> tuple[ComplexArray, ComplexArray]:
         """Return the regressors, and what is left of each channel at the end of its chain."""
-        rows = np.empty((sum(taps) + spare, len(self.target)), dtype=np.complex128)
-        tails, row = self.channels.copy(), 0
+        fixed = [*self.baseline, self.target]
+        rows = np.empty((sum(taps) + len(fixed) - 1 + spare, len(self.target)), dtype=np.complex128)
+        tails, row = self.driving(excess), 0
         for index, count in enumerate(taps):
             kernels.spectral_chain(denominator, count, self._lag, tails[index], rows[row:])
             row += count
-        rows[row] = self.target
+        rows[row : row + len(fixed)] = fixed
         return rows, tails
 
     def regressors(self, denominator: Array, zeros: int, spare: int) -> Iterator[Block]:
-        rows, _ = self._rows(denominator, self.taps(len(denominator), zeros), spare)
+        poles = len(denominator)
+        rows, _ = self._rows(denominator, self.taps(poles, zeros), spare, poles - zeros)
         yield Block(rows.view(np.float64), self._unit_weight)
 
     def linearized(
@@ -72,7 +97,8 @@ class FrequencyDomain(LeastSquares):
 
     def pack_score(self, held: Array, zeros: int, added: int) -> PackScore:
         taps = self.taps(len(held) + added, zeros)
-        rows, tails = self._rows(held, [max(count - added, 0) for count in taps], 1)
+        held_taps = [max(count - added, 0) for count in taps]
+        rows, tails = self._rows(held, held_taps, 1, len(held) + added - zeros)
         held_rows = held_basis(rows.view(np.float64))
         mixes, lag = tap_mixes(taps, added), self._lag
         # A candidate's rows are these over its own denominator, so every sum that scores it

@@ -86,6 +86,12 @@ class LeastSquares(ABC):
     def pack_score(self, held: Array, zeros: int, added: int) -> PackScore:
         """Return the cost of sections that each add `added` poles to the denominator `held`."""
 
+    def equation_errors(self, denominator: Array, zeros: int) -> Array:
+        """Return the products of what the regressors leave of the target's poles + 1 taps."""
+        gram, taps = gram_of(self.equation_terms(denominator, zeros)), len(denominator) + 1
+        unexplained = eliminate(gram, len(gram), len(gram) - taps, RIDGE)[0]
+        return unexplained + np.diag(RIDGE / 10 * gram.diagonal()[-taps:])
+
     def jacobian(self, fit: Fit) -> Iterator[Block]:
         """Yield a row per coefficient, one per pole, and then the residual."""
         blocks = self.regressors(fit.denominator, fit.zeros, fit.poles + 1)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from wolfid.drawing.figures import PANEL, WIDE, new_figure
 from wolfid.drawing.pages import embedded, render_page
-from wolfid.filters.describing import difference_equation
+from wolfid.filters.base import BaseModel
 from wolfid.identification.report import panels, summary
 
 if TYPE_CHECKING:
@@ -34,6 +34,7 @@ class Drawing(ABC):
     call: str
     #: The most samples of a step response that the data can speak for.
     longest_step = float("inf")
+    plane = "z"
 
     @abstractmethod
     def overview(self) -> Figure: ...
@@ -41,6 +42,17 @@ class Drawing(ABC):
     @abstractmethod
     def draw_response(self, above: Axes, below: Axes, index: int = 0) -> None:
         """Draw one input's frequency response over the measured one."""
+
+    def draw_match(self, above: Axes, below: Axes) -> None:
+        """Draw the model over the data that it was fitted to."""
+        self.draw_response(above, below)
+
+    def draw_roots(self, axes: Axes) -> None:
+        panels.pole_zero_panel(axes, self.result)
+
+    def main_plots(self) -> list[Plot]:
+        """Return the plots that stand for this output among several."""
+        return list(self.sections()["responses"])
 
     @abstractmethod
     def sections(self) -> dict[str, Any]:
@@ -57,7 +69,7 @@ class Drawing(ABC):
             rows, height_ratios=heights, width_ratios=[3, 2]
         )
         self.draw_response(axes["gain"], axes["phase"])
-        panels.pole_zero_panel(axes["roots"], result)
+        self.draw_roots(axes["roots"])
         panels.step_panel(axes["step"], result, self.longest_step)
         return axes
 
@@ -70,10 +82,10 @@ class Drawing(ABC):
             structure=summary.structure_text(result),
             chosen=summary.chosen_text(result),
             result=result,
-            equation=difference_equation(result.model),
+            equation=summary.equation_text(result),
             lines=result._fit_lines() + summary.model_lines(result),
             model_plots=[
-                plot("Poles and zeros", "In the z-plane.", panels.pole_zero_panel, result),
+                plot("Poles and zeros", f"In the {self.plane}-plane.", self.draw_roots),
                 plot("Step response", step, panels.step_panel, result, self.longest_step),
             ],
             coefficients=summary.coefficient_rows(result),
@@ -81,7 +93,7 @@ class Drawing(ABC):
             runners_up=[text for _, text in summary.runners_up(result, 5)],
             search=summary.search_text(result),
             stages=summary.stage_rows(result),
-            command=command or _python_call(result, self.call),
+            command=command or python_call(result.model, self.call),
             **{"signals": "", "records": [], "residual_text": ""} | self.sections(),
         )
 
@@ -113,11 +125,11 @@ def _search_plots(result: Result) -> list[Plot]:
     return plots
 
 
-def _python_call(result: Result, start: str) -> str:
+def python_call(model: BaseModel, start: str) -> str:
     """Write the call that gives this result."""
-    provenance = result.model.provenance
-    options = {"fs": result.model.fs, **provenance["options"], "seed": provenance["seed"]}
-    if options.get("decimate", 1) > 1 and result.model.fs:
+    provenance = model.provenance
+    options = {"fs": model.fs, **provenance["options"], "seed": provenance["seed"]}
+    if options.get("decimate", 1) > 1 and model.fs:
         options["fs"] *= options["decimate"]
     words = [
         f"{name}={name if value == 'given' else repr(value)}"

@@ -43,6 +43,13 @@ class RecordDrawing(Drawing):
         low = max(low / 30, min(low, (1 - np.abs(result.model.poles).max(initial=0)) / 5))
         panels.bode_panel(above, below, result, index, (angles, gains[index]), (low, np.pi))
 
+    def draw_match(self, above: Axes, below: Axes) -> None:
+        panels.record_panel(above, below, self.record, self.result.fit, self.result.held_out)
+
+    def main_plots(self) -> list[Plot]:
+        response = stacked("Frequency response", "From the first input.", 0.55, self.draw_response)
+        return [*self._record_plots(), response]
+
     def sections(self) -> dict[str, Any]:
         labels = self.record.labels
         names = [f" from {name}" for name in labels.inputs] if len(labels.inputs) > 1 else [""]

@@ -8,12 +8,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from wolfid.drawing.figures import new_figure
+from wolfid.drawing.figures import BLUE, GREEN, RED, new_figure
 from wolfid.identification.report import panels
 from wolfid.identification.report.drawing import Drawing, stacked
+from wolfid.identification.selection.modes import light_modes
 
 if TYPE_CHECKING:
     from wolfid.identification.result import ResponseFit
+
+# Frequencies are drawn on a linear axis if they span under this ratio, or if they hold several
+# peaks and no spacing is that many times the usual one.
+_NARROW, _EVEN = 5, 3
 
 
 class ResponseDrawing(Drawing):
@@ -21,7 +26,7 @@ class ResponseDrawing(Drawing):
     call = "fit_response(f, response"
 
     def __init__(self, result: ResponseFit) -> None:
-        self.result = result
+        self.result, self.plane = result, "s" if result.continuous else "z"
 
     def overview(self) -> Figure:
         with new_figure((10.2, 5.4)) as figure:
@@ -29,13 +34,42 @@ class ResponseDrawing(Drawing):
         return figure
 
     def draw_response(self, above: Axes, below: Axes, index: int = 0) -> None:
-        data = self.result._data
+        result, data = self.result, self.result._data
         shown = panels.thinned(np.abs(data.output))
-        shown = shown[data.angles[shown] > 0]
-        angles, gains = data.angles[shown], data.output[shown]
+        shown = shown[data.frequencies[shown] > 0]
+        fs, gains = result.model.fs, data.output[shown]
+        angles = data.frequencies[shown] * (2 * np.pi / fs if fs else 1)
         if data.has_phase:
-            gains = gains * np.exp(1j * angles * self.result.model.delay)
-        panels.bode_panel(above, below, self.result, 0, (angles, gains), (angles[0], angles[-1]))
+            gains = gains * np.exp(
+                1j * angles * (result.model.delay + result.timing_offset * (fs or 1))
+            )
+        panels.bode_panel(above, below, result, 0, (angles, gains), (angles[0], angles[-1]))
+        spacings = np.diff(data.frequencies)
+        is_even = spacings.max() < _EVEN * np.median(spacings)
+        if angles[-1] < _NARROW * angles[0] or (is_even and light_modes(result.model.poles) > 2):
+            below.set_xscale("linear")
+
+    def draw_roots(self, axes: Axes) -> None:
+        system = self.result.continuous
+        if system is None:
+            super().draw_roots(axes)
+            return
+        # Roots may lie decades apart, so each is placed by its frequency and its damping.
+        style: dict[str, Any]
+        for roots, style in (
+            (
+                system.zeros,
+                {"marker": "o", "color": BLUE, "markerfacecolor": "none", "label": "zeros"},
+            ),
+            (system.poles, {"marker": "x", "color": RED, "markeredgewidth": 1.6, "label": "poles"}),
+        ):
+            sizes = np.abs(roots) + 1e-300
+            axes.semilogx(sizes / (2 * np.pi), -roots.real / sizes, linestyle="none", **style)
+        band = self.result.frequencies[self.result.frequencies > 0]
+        axes.axvspan(band[0], band[-1], color=GREEN, alpha=0.09, linewidth=0, label="measured")
+        axes.set(xlabel="natural frequency (Hz)", ylabel="damping (1 is real)")
+        axes.set_ylim(min(axes.get_ylim()[0], 0), 1.1)
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
 
     def sections(self) -> dict[str, Any]:
         caption = "The model over the measured response."

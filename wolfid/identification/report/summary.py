@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wolfid.filters.describing import input_symbols
+from wolfid.filters.describing import difference_equation, input_symbols
 from wolfid.filters.figures import Figures, Mode
 from wolfid.identification.diagnostics.model_checks import format_root
 from wolfid.identification.diagnostics.uncertainty import Z95
+from wolfid.identification.report import analogue
 from wolfid.identification.structure import Candidate
 from wolfid.wording import counted
 
@@ -28,8 +29,15 @@ def _structure(poles: int, zeros: int, delay: int | tuple[int, ...]) -> str:
 
 def structure_text(result: Result) -> str:
     model = result.model
+    if system := result._system:
+        return analogue.structure_text(system, model.fs or 1.0)
     text = _structure(len(model.a) - 1, model.b.shape[-1] - 1, model.delay)
     return text + (f", at {float(format(model.fs, '.7g')):,.12g} Hz" if model.fs else "")
+
+
+def equation_text(result: Result) -> str:
+    system = result._system
+    return analogue.equation(system) if system else difference_equation(result.model)
 
 
 def chosen_text(result: Result) -> str:
@@ -73,18 +81,19 @@ def model_lines(result: Result) -> list[Line]:
     gain_errors = [None] * len(model.branches)
     if result.uncertainty:
         gain_errors = np.atleast_1d(result.uncertainty.dc_gain).tolist()
-    lines = [("Poles", _roots(model.poles))]
+    system = result._system
+    lines = [("Poles", analogue.corners(system.poles) if system else _roots(model.poles))]
     for index, (symbol, branch) in enumerate(
         zip(input_symbols(model), model.branches, strict=True)
     ):
         suffix = "" if symbol == "u" else f", {symbol}"
-        gain = _with_interval(branch.dc_gain, gain_errors[index])
+        gain = _with_interval(figures.dc_gains[index], gain_errors[index])
         unit = labels.input_units[index] if labels.input_units else ""
         gain += f" {labels.output_unit} per {unit}" if unit and labels.output_unit else ""
         if suffix:
             lines.append((f"Input {symbol}", labels.inputs[index]))
         lines += [
-            (f"Zeros{suffix}", _roots(branch.zeros)),
+            (f"Zeros{suffix}", analogue.corners(system.zeros) if system else _roots(branch.zeros)),
             (f"DC gain{suffix}", gain + (" (95 % interval)" if "±" in gain else "")),
             (f"Dead time{suffix}", _duration(figures.dead_times[index], figures)),
         ]

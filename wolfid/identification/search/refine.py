@@ -6,8 +6,8 @@ from wolfid.arrays import Array
 from wolfid.compiled import kernel
 from wolfid.identification.fit import Fit
 from wolfid.identification.numerics import basis, denominators
-from wolfid.identification.numerics.algebra import RIDGE, eliminate, solve_normal
-from wolfid.identification.numerics.least_squares import LeastSquares, gram_of
+from wolfid.identification.numerics.algebra import eliminate, solve_normal
+from wolfid.identification.numerics.least_squares import LeastSquares
 
 # A cost under this share of the target's energy cannot be lowered in double precision.
 _NOTHING_LEFT = 1e-30
@@ -91,9 +91,7 @@ def refine(
 
 def relocate(problem: LeastSquares, denominator: Array, zeros: int) -> Array:
     """Take one Steiglitz-McBride step, in the orthonormal basis (as vector fitting does)."""
-    gram, taps = gram_of(problem.equation_terms(denominator, zeros)), len(denominator) + 1
-    unexplained = eliminate(gram, len(gram), len(gram) - taps, RIDGE)[0]
-    unexplained += np.diag(RIDGE / 10 * gram.diagonal()[-taps:])
+    unexplained, taps = problem.equation_errors(denominator, zeros), len(denominator) + 1
     # Minimize the equation error among denominators whose first coefficient is 1.
     first_samples = basis.tap_signals(denominator, taps, np.ones(1))[:, 0]
     coefficients = solve_normal(unexplained, first_samples)

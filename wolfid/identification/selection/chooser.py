@@ -16,7 +16,8 @@ from wolfid.identification.search.pole_search import CHOICE, PoleSearch
 from wolfid.identification.selection import pricing
 from wolfid.identification.structure import Candidate, Delays, Structure
 
-MOST_CHOSEN_POLES = 20
+#: The climb goes no higher. Beyond it, modes are added many at a time.
+MOST_CLIMBED_POLES = 20
 _MOST_TAPS = 64
 _SAMPLES_PER_UNKNOWN = 3
 # The climb ends after this many orders in a row that are not worth their price.
@@ -40,8 +41,12 @@ def choose(criterion: Criterion, options: Options, search: PoleSearch) -> Fit:
     """Return a rough fit of the simplest structure that predicts as well as any tried."""
     with search.stage(CHOICE):
         search.progress.report("Finding the delay")
-        delays = options.delays or _Chooser(criterion.comparing(), options, search).rough_delays()
+        delays = options.delays or rough_delays(criterion, options, search)
         return _Chooser(criterion.comparing(delays), options, search).choose(delays)
+
+
+def rough_delays(criterion: Criterion, options: Options, search: PoleSearch) -> Delays:
+    return _Chooser(criterion.comparing(), options, search).rough_delays()
 
 
 class _Chooser:
@@ -54,7 +59,7 @@ class _Chooser:
         self.price = 0.0
         self.attempts: Counter[Structure] = Counter()
         self.walked: set[Structure] = set()
-        self.most_poles = MOST_CHOSEN_POLES if options.poles is None else options.poles
+        self.most_poles = MOST_CLIMBED_POLES if options.poles is None else options.poles
 
     def rough_delays(self) -> Delays:
         """Fit low orders at each guess, and let their poles point to better delays."""
@@ -172,6 +177,7 @@ class _Chooser:
             self._are_possible(structure.delays)
             and 0 <= poles <= self.most_poles
             and 0 <= zeros <= most_zeros
+            and (zeros <= poles + self.criterion.spare_zeros or asked.zeros is not None)
             and ((poles, zeros) == smallest or self._is_affordable(structure))
         )
 

@@ -6,11 +6,36 @@ from wolfid.identification.criteria.criterion import Criterion
 from wolfid.identification.fit import Fit
 from wolfid.identification.options import Options
 from wolfid.identification.search.pole_search import CHOICE, PoleSearch, cost_of
-from wolfid.identification.selection.chooser import choose
+from wolfid.identification.selection import modes
+from wolfid.identification.selection.chooser import MOST_CLIMBED_POLES, choose
 
 
 def estimate(criterion: Criterion, options: Options, search: PoleSearch) -> Fit:
     """Choose what is left open, search that structure in full, and refine on all samples."""
+    most = modes.MOST_SEARCHED_POLES if options.structure else MOST_CLIMBED_POLES
+    is_high, best = (options.poles or 0) > most, None
+    if is_high or (options.poles is None and options.zeros is None):
+        with search.progress.part(0.9 if is_high else 0.3):
+            best = modes.find_modes(criterion, options, search)
+    if not (best and (is_high or modes.is_modal(best))):
+        best = _better(best, _climbed(criterion, options, search), criterion)
+    search.progress.report("Refining on all samples")
+    return refit(best, criterion, search)
+
+
+def _better(modal: Fit | None, climbed: Fit, criterion: Criterion) -> Fit:
+    if modal is None or modal.poles <= climbed.poles:
+        return climbed
+    latest = tuple(map(max, modal.problem.delays, climbed.problem.delays))
+    alike = criterion.comparing(latest)
+    larger, smaller = (
+        alike.summary(fit.problem.delays).solve(fit.denominator, fit.zeros)
+        for fit in (modal, climbed)
+    )
+    return modal if modes.outdoes(larger, smaller) else climbed
+
+
+def _climbed(criterion: Criterion, options: Options, search: PoleSearch) -> Fit:
     structure, chosen = options.structure, None
     if structure is None:
         with search.progress.part(0.7):
@@ -18,16 +43,13 @@ def estimate(criterion: Criterion, options: Options, search: PoleSearch) -> Fit:
         structure = chosen.structure
     with search.progress.part(0.85):
         best = search.run(criterion.summary(structure.delays), structure.poles, structure.zeros)
-    if chosen:
-        with search.stage(CHOICE):
-            rival = search.settle(best.problem.solve(chosen.denominator, chosen.zeros))
-        trace, best = best.trace, min(best, rival, key=cost_of)
-        errors = trace.errors | {CHOICE: best.mse}
-        best = replace(
-            best, trace=replace(trace, errors=errors, candidates=chosen.trace.candidates)
-        )
-    search.progress.report("Refining on all samples")
-    return refit(best, criterion, search)
+    if chosen is None:
+        return best
+    with search.stage(CHOICE):
+        rival = search.settle(best.problem.solve(chosen.denominator, chosen.zeros))
+    trace, best = best.trace, min(best, rival, key=cost_of)
+    errors = trace.errors | {CHOICE: best.mse}
+    return replace(best, trace=replace(trace, errors=errors, candidates=chosen.trace.candidates))
 
 
 def refit(fit: Fit, criterion: Criterion, search: PoleSearch) -> Fit:

@@ -57,5 +57,10 @@ def require_usable_response(response: Response, options: Options) -> None:
             f"There are {len(response.frequencies)} frequencies to fit, too few for {needed} "
             "coefficients. Widen the band, or use fewer poles and zeros."
         )
+    if response.is_analogue and any(options.delays or ()):
+        raise OptionError(
+            "A delay counts samples, which an analogue response does not have. Leave it out to "
+            "have the dead time found, give 0 for none, or give a sample rate."
+        )
     if not response.has_phase and any(options.delays or ()):
         raise OptionError("Magnitudes alone say nothing of a delay. Leave it out, or give phases.")

@@ -1,0 +1,77 @@
+"""How noisy a response is at each frequency.
+
+The variance is taken to be proportional to size² + knee², times a slow trend over frequency.
+Above the knee the error is relative, as in decibels, and below it there is a floor.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wolfid.arrays import Array
+
+#: No knee lies deeper under the peak, so that a notch cannot claim all of the weight.
+DEEPEST = 1e-5
+_KNEES = np.geomspace(DEEPEST, 10, 19)
+_FEWEST_POINTS, _MOST_POINTS = 24, 4096
+# Noise keeps its power under differencing. Values that keep under this share are a smooth curve.
+_ROUGH = 0.3
+# Under this share of the size, what looks like noise may be rounding or fine detail.
+_FAINT = 0.005
+# The trend is a median over at least this many points, and this many of them span the data. It
+# counts where it departs by this many standard errors, and moves a variance by that factor at most.
+_WINDOW, _WINDOWS, _SIGNIFICANT, _STEEPEST = 48, 24, 2.5, 1e3
+
+
+class Noise(NamedTuple):
+    variances: Array
+    knee: float
+    #: The root-mean-square noise, as a share of the size at each frequency.
+    share: float = 0.0
+
+    @property
+    def is_faint(self) -> bool:
+        return self.share < _FAINT
+
+
+def relative_noise(values: np.ndarray) -> Noise:
+    """Return the noise under which every decibel counts alike."""
+    knee = DEEPEST * float(np.abs(values).max())
+    return Noise(np.maximum(np.abs(values), knee) ** 2, knee)
+
+
+def noise_of(sizes: Array, errors: np.ndarray) -> Noise | None:
+    """Estimate the noise from how `errors` jump between neighbouring frequencies.
+
+    They may be the response itself. Return None if they are too few, or too smooth to be noise.
+    """
+    if len(errors) < _FEWEST_POINTS:
+        return None
+    second, fourth = np.abs(np.diff(errors, 2)) ** 2 / 6, np.abs(np.diff(errors, 4)) ** 2 / 70
+    if not np.median(fourth / (second[1:-1] + 1e-300)) > _ROUGH:
+        return None
+    levels, peak = np.log(np.pad(fourth, 2, "edge") + 1e-300), sizes.max()
+    some = slice(None, None, 1 + len(sizes) // _MOST_POINTS)
+    # Absolute deviations are not swayed by sharp peaks, which jump as noise does.
+    gaps = levels[some] - np.log(sizes[some] ** 2 + (peak * _KNEES[:, None]) ** 2)
+    misfits = np.abs(gaps - np.median(gaps, axis=1, keepdims=True)).mean(axis=1)
+    knee = float(peak * _KNEES[misfits.argmin()])
+    variances = sizes**2 + knee**2
+    trend = _trend(levels - np.log(variances))
+    powers = variances * trend * np.exp(np.median(levels - np.log(variances * trend))) / np.log(2)
+    share = float(np.sqrt(np.mean(powers / (powers + sizes**2 + 1e-300))))
+    return Noise(variances * trend, knee, share)
+
+
+def _trend(levels: Array) -> Array:
+    window = max(_WINDOW, len(levels) // _WINDOWS)
+    if len(levels) < 2 * window:
+        return np.ones(len(levels))
+    stretches = np.lib.stride_tricks.sliding_window_view(levels, window)[:: window // 4]
+    medians = np.median(stretches, axis=1) - np.median(levels)
+    # The median of n such logarithms, which overlap, has a standard error of about 2.3 / √n.
+    chance = _SIGNIFICANT * 2.3 / np.sqrt(window)
+    medians *= 1 - (chance / np.maximum(np.abs(medians), chance)) ** 2
+    centres = window / 2 + window // 4 * np.arange(len(medians))
+    trend = np.exp(np.interp(np.arange(len(levels)), centres, medians))
+    return np.asarray(trend.clip(1 / _STEEPEST, _STEEPEST))

@@ -1,0 +1,87 @@
+"""Standard errors of an analogue fit, whose parameters are those of the bilinear map."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wolfid.arrays import Array, ComplexArray
+from wolfid.filters.analogue import resampled
+from wolfid.identification.criteria.responses import criterion_of
+from wolfid.identification.diagnostics.uncertainty import Uncertainty
+from wolfid.identification.fit import Fit
+from wolfid.identification.numerics import denominators
+
+# Slopes are measured over this share of a standard error.
+_STEP = 1e-3
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class AnalogueUncertainty(Uncertainty):
+    _fit: Fit = field(repr=False)
+
+    @staticmethod
+    def around(mapped: Uncertainty, fit: Fit) -> AnalogueUncertainty:
+        known = {one.name: getattr(mapped, one.name) for one in fields(mapped)}
+        return AnalogueUncertainty(**known, _fit=fit)
+
+    @property
+    def _centre(self) -> float:
+        """The centre of the map, in radians per sample of the filter."""
+        centre = criterion_of(self._fit).response.centre
+        assert centre is not None
+        return 2 * np.pi * centre / (self._model.fs or 1)
+
+    def _rates(self, roots: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+        return self._centre * (roots - 1) / (roots + 1), 2 * self._centre / (roots + 1) ** 2
+
+    @property
+    def poles(self) -> Array:
+        roots, slopes = self._root_slopes()
+        rates, stretches = self._rates(roots)
+        errors, places = self._spread(slopes * stretches * np.exp(rates)), np.exp(rates)
+        return np.array([errors[np.abs(places - pole).argmin()] for pole in self._model.poles])
+
+    def band(
+        self,
+        frequencies: ArrayLike | None = None,
+        input: int = 0,
+        *,
+        angles: ArrayLike | None = None,
+    ) -> tuple[Array, Array]:
+        mapped = 2 * np.arctan(self._angles(frequencies, angles) / self._centre)
+        size, turn = super().band(input=input, angles=mapped)
+        return size * (2 * np.cos(mapped / 2)) ** (self._fit.poles - self._fit.zeros), turn
+
+    @property
+    def a(self) -> Array:
+        return self._of_coefficients[: len(self._model.a)]
+
+    @property
+    def b(self) -> Array:
+        return self._of_coefficients[len(self._model.a) :]
+
+    @cached_property
+    def _of_coefficients(self) -> Array:
+        """Sample the system again, a small step away along each axis of the covariance."""
+        sizes = np.sqrt(np.abs(self._covariance.diagonal())) + 1e-300
+        scaled = np.nan_to_num(self._covariance / sizes / sizes[:, None])
+        variances, axes = np.linalg.eigh(scaled)
+        steps = _STEP * (axes * np.sqrt(np.abs(variances))).T * sizes
+        changes = np.array([self._coefficients(step) for step in steps]) - self._coefficients(
+            0 * sizes
+        )
+        return np.asarray(np.linalg.norm(changes, axis=0) / _STEP)
+
+    def _coefficients(self, step: Array) -> Array:
+        fit, criterion, taps = self._fit, criterion_of(self._fit), self._taps.size
+        rows, moves = denominators.as_rows(fit.denominator), denominators.as_rows(step[taps:])
+        moves[:, 0] += moves[:, 1] * rows[:, 0] / (1 + rows[:, 1])
+        coefficients = fit.coefficients.copy()
+        coefficients[:taps] += step[:taps] / criterion.gains
+        denominator = (rows + moves).ravel()[: fit.poles]
+        system = criterion.system(replace(fit, denominator=denominator, coefficients=coefficients))
+        return np.concatenate(resampled(system, criterion.response.frequencies, self._model))

@@ -1,0 +1,58 @@
+"""The modes that several outputs share, with their shapes and intervals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wolfid.filters.curves import SingleOutput, with_curves
+from wolfid.filters.figures import Mode
+from wolfid.identification.diagnostics.uncertainty import Z95, Uncertainty
+
+
+@dataclass(frozen=True, kw_only=True)
+class SharedMode(Mode):
+    """A mode with its 95 % intervals, which are None where magnitudes alone were fitted.
+
+    `shape` has each output's residue over the largest. With several inputs it is for the one
+    that drives the mode most.
+    """
+
+    natural_frequency_interval: tuple[float, float] | None
+    damping_interval: tuple[float, float] | None
+    shape: tuple[complex, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        shape = [[value.real, value.imag] for value in self.shape]
+        return vars(self) | {"pole": [self.pole.real, self.pole.imag], "shape": shape}
+
+
+def shared_modes(
+    modes: Sequence[Mode], models: Sequence[SingleOutput], uncertainty: Uncertainty | None
+) -> tuple[SharedMode, ...]:
+    """Return the modes by rising frequency."""
+    modes = sorted(modes, key=lambda mode: mode.natural_frequency)
+    errors = uncertainty.of_modes(modes) if uncertainty else [(None, None)] * len(modes)
+    return tuple(
+        SharedMode(
+            **vars(mode),
+            natural_frequency_interval=_interval(mode.natural_frequency, of_frequency),
+            damping_interval=_interval(mode.damping, of_damping),
+            shape=_shape(mode.pole, models),
+        )
+        for mode, (of_frequency, of_damping) in zip(modes, errors, strict=True)
+    )
+
+
+def _interval(value: float, error: float | None) -> tuple[float, float] | None:
+    return None if error is None else (value - Z95 * float(error), value + Z95 * float(error))
+
+
+def _shape(pole: complex, models: Sequence[SingleOutput]) -> tuple[complex, ...]:
+    """The denominator is common, so the residues are as the numerators at the pole."""
+    lags = np.array([1, 1 / pole, 1 / pole**2]) if abs(pole) > 1e-3 else np.array([0, 0, 1.0])
+    branches = [with_curves(model).linear.branches for model in models]
+    residues = np.array([[np.prod(one.sos[:, :3] @ lags) for one in row] for row in branches])
+    column = residues[:, np.abs(residues).max(axis=0).argmax()]
+    return tuple(map(complex, column / (column[np.abs(column).argmax()] or 1)))

@@ -1,0 +1,85 @@
+"""The verdicts on several outputs, added up."""
+
+from dataclasses import dataclass, field
+from typing import Any, Generic, Protocol, TypeVar
+
+from wolfid.identification.diagnostics.verdict import Grade, Verdict
+
+_WORST_FIRST: tuple[Grade, ...] = "bad", "caution", "good"
+_MOST_NAMED = 6
+
+
+class Judged(Protocol):
+    @property
+    def fit_percent(self) -> float: ...
+
+    @property
+    def mse(self) -> float: ...
+
+    @property
+    def verdict(self) -> Verdict: ...
+
+    @property
+    def warnings(self) -> list[str]: ...
+
+    def to_dict(self) -> dict[str, Any]: ...
+
+
+Each = TypeVar("Each", bound=Judged)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Several(Generic[Each]):
+    """A result for each output. The grade is the worst of theirs, and the fit is their mean."""
+
+    outputs: tuple[Each, ...] = field(repr=False)
+    names: tuple[str, ...]
+
+    @property
+    def fit_percent(self) -> float:
+        return sum(one.fit_percent for one in self.outputs) / len(self.outputs)
+
+    @property
+    def mse(self) -> tuple[float, ...]:
+        """One per output, since their units may differ."""
+        return tuple(one.mse for one in self.outputs)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Each warning once, after the names of the outputs that have it, unless all do."""
+        owners: dict[str, list[str]] = {}
+        for name, one in zip(self.names, self.outputs, strict=True):
+            for text in one.warnings:
+                owners.setdefault(text, []).append(name)
+        return [
+            text if len(names) == len(self.names) else f"{_listed(names)}: {text}"
+            for text, names in owners.items()
+        ]
+
+    @property
+    def verdict(self) -> Verdict:
+        grades = [one.verdict.grade for one in self.outputs]
+        grade = next(grade for grade in _WORST_FIRST if grade in grades)
+        low, high = (f"{end(one.fit_percent for one in self.outputs):.1f}" for end in (min, max))
+        fits = low if low == high else f"{low} to {high}"
+        text = f"Its {len(grades)} outputs fit {fits} %."
+        if len(set(grades)) > 1:
+            worst = [name for name, own in zip(self.names, grades, strict=True) if own == grade]
+            text += f" The verdict is that of {_listed(worst)}."
+        return Verdict(grade, text + " See the warnings." * bool(grade != "good" and self.warnings))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as JSON data."""
+        pairs = zip(self.names, self.outputs, strict=True)
+        return {
+            "mse": list(self.mse),
+            "fit_percent": self.fit_percent,
+            "warnings": self.warnings,
+            "verdict": {"grade": self.verdict.grade, "text": str(self.verdict)},
+            "outputs": [{"name": name, **one.to_dict()} for name, one in pairs],
+        }
+
+
+def _listed(names: list[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

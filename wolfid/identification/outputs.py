@@ -1,0 +1,81 @@
+"""The result for several outputs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from wolfid.atomic import PathLike, write_text
+from wolfid.errors import OptionError
+from wolfid.filters.continuous import ContinuousModel
+from wolfid.filters.outputs import MultiOutputModel
+from wolfid.identification.diagnostics.modes import SharedMode, shared_modes
+from wolfid.identification.diagnostics.several import Several
+from wolfid.identification.result import ResponseFit, Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def checked_sharing(shared_poles: object) -> bool | None:
+    if shared_poles is None or isinstance(shared_poles, bool | np.bool_):
+        return None if shared_poles is None else bool(shared_poles)
+    raise OptionError(f"shared_poles must be True, False or None, not {shared_poles!r}.")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MultiOutputResult(Several[Result]):
+    """An ordinary result for each output, and one model of them all.
+
+    With `shared_poles`, `modes` lists them by rising frequency. Otherwise it is empty.
+    """
+
+    model: MultiOutputModel
+    shared_poles: bool
+    modes: tuple[SharedMode, ...] = field(repr=False)
+
+    @staticmethod
+    def of(results: Sequence[Result], *, shared: bool, asked: bool | None) -> MultiOutputResult:
+        first, models = results[0], [result.model for result in results]
+        names = tuple(result._data.labels.output for result in results)
+        known = first.model.provenance
+        provenance = {
+            key: known[key] for key in ("version", "seed", "source", "inputs") if key in known
+        }
+        provenance["options"] = known["options"] | {"shared_poles": asked}
+        return MultiOutputResult(
+            outputs=tuple(results),
+            names=names,
+            model=MultiOutputModel(models, provenance=provenance | {"shared_poles": shared}),
+            shared_poles=shared,
+            modes=shared_modes(first.figures.modes, models, first.uncertainty) if shared else (),
+        )
+
+    @property
+    def continuous(self) -> tuple[ContinuousModel, ...] | None:
+        """Each output's H(s), if analogue responses were fitted."""
+        systems = [one.continuous for one in self.outputs if isinstance(one, ResponseFit)]
+        return tuple(system for system in systems if system) or None
+
+    def plot(self) -> Figure:
+        """Return a Matplotlib figure with a panel per output."""
+        from wolfid.identification.report.outputs import overview
+
+        return overview(self)
+
+    def report(self, path: PathLike, *, command: str | None = None) -> None:
+        """Write one self-contained HTML page. `command` is shown as the way to reproduce it."""
+        from wolfid.identification.report.outputs import page
+
+        write_text(path, page(self, command))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "model": self.model.to_dict(),
+            "shared_poles": self.shared_poles,
+            "modes": [mode.to_dict() for mode in self.modes],
+            **super().to_dict(),
+        }

@@ -1,0 +1,67 @@
+"""Several outputs as lines and tables, for the terminal and the page alike."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from wolfid.identification.report import summary
+from wolfid.wording import counted
+
+if TYPE_CHECKING:
+    from wolfid.identification.outputs import MultiOutputResult
+
+Table = tuple[list[str], list[list[str]]]
+# A shape whose values lie this close to one line, in radians, is written as real numbers.
+_REAL = 0.1
+
+
+def structure_text(result: MultiOutputResult) -> str:
+    outputs = counted(len(result.outputs), "output")
+    if not result.shared_poles:
+        return f"{outputs}, each with its own poles"
+    return f"{outputs} that share {counted(len(result.outputs[0].model.poles), 'pole')}"
+
+
+def output_table(result: MultiOutputResult) -> Table:
+    rows = [
+        [name, summary.structure_text(one), f"{one.fit_percent:.2f}", one.verdict.grade]
+        for name, one in zip(result.names, result.outputs, strict=True)
+    ]
+    return ["Output", "Structure", "Fit (%)", "Grade"], rows
+
+
+def mode_table(result: MultiOutputResult, most_shapes: int) -> Table:
+    """Return a row per mode, with its shape unless there are more outputs than `most_shapes`."""
+    names = list(result.names) if len(result.names) <= most_shapes else []
+    unit = result.outputs[0].figures.frequency_unit
+    rows = [
+        [
+            str(number),
+            _with_interval(mode.natural_frequency, mode.natural_frequency_interval),
+            _with_interval(mode.damping, mode.damping_interval, 100)
+            if mode.oscillates
+            else "real pole",
+            *map(_shape_text, mode.shape[: len(names)]),
+        ]
+        for number, mode in enumerate(result.modes, start=1)
+    ]
+    return ["Mode", f"Frequency ({unit})", "Damping (%)", *names], rows
+
+
+def _with_interval(value: float, interval: tuple[float, float] | None, unit: float = 1) -> str:
+    value, reach = unit * value, unit * (interval[1] - interval[0]) / 2 if interval else 0.0
+    if not 1e-7 * value < reach < value:
+        return f"{value:.6g}" + (f" ± {reach:.2g}" if reach >= value else "")
+    # The value gets the digits that the interval has.
+    places = 1 - int(np.floor(np.log10(reach)))
+    if 0 <= places <= 8:
+        return f"{value:.{places}f} ± {reach:.{places}f}"
+    return f"{value:.{2 + int(np.log10(value / reach))}g} ± {reach:.2g}"
+
+
+def _shape_text(value: complex) -> str:
+    if abs(value.imag) < _REAL:
+        return f"{round(value.real, 2) + 0.0:.2f}"
+    return f"{abs(value):.2f} at {np.angle(value, deg=True):.0f}°"

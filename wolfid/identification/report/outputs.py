@@ -1,0 +1,102 @@
+"""The figure and the page for several outputs."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from wolfid.drawing.figures import BLUE, new_figure
+from wolfid.drawing.pages import render_page
+from wolfid.identification.report import modes, summary
+from wolfid.identification.report.drawing import plot, python_call
+
+if TYPE_CHECKING:
+    from wolfid.identification.outputs import MultiOutputResult
+    from wolfid.identification.result import Result
+
+# A figure has room for this many outputs, and a table for the shapes of that many.
+_MOST_DRAWN, _MOST_SHAPES = 12, 12
+_LONGEST_NAME = 14
+
+
+def overview(result: MultiOutputResult) -> Figure:
+    shown = result.outputs[:_MOST_DRAWN]
+    rows = -(-len(shown) // 2)
+    with new_figure((10.2, 0.4 + 3.4 * rows)) as figure:
+        title = modes.structure_text(result)
+        title += f"; the first {len(shown)} are drawn" * (len(shown) < len(result.outputs))
+        figure.suptitle(title, x=0.01, horizontalalignment="left", fontweight="bold")
+        grid = figure.add_gridspec(2 * rows, 2, height_ratios=[2, 1] * rows)
+        for index, (name, one) in enumerate(zip(result.names, shown, strict=False)):
+            row, column = divmod(index, 2)
+            above, below = (figure.add_subplot(grid[2 * row + k, column]) for k in (0, 1))
+            one._drawing().draw_match(above, below)
+            above.set_title(f"{_short(name)}: {one.fit_percent:.1f} %", loc="left", pad=22)
+    return figure
+
+
+def page(result: MultiOutputResult, command: str | None) -> str:
+    first = result.outputs[0]
+    mode_plots = []
+    if result.modes:
+        shapes = "Each output's part in each mode: blue with the largest, red against it."
+        mode_plots = [
+            plot("Frequency and damping", "With 95 % intervals.", _damping_panel, result),
+            plot("Mode shapes", shapes, _shape_panel, result),
+        ]
+    return render_page(
+        "wolfid.identification.report",
+        "outputs.html",
+        title=first._data.labels.source or "Identified outputs",
+        structure=modes.structure_text(result),
+        result=result,
+        output_table=modes.output_table(result),
+        mode_table=modes.mode_table(result, _MOST_SHAPES),
+        mode_plots=mode_plots,
+        panels=[_panel(*pair) for pair in zip(result.names, result.outputs, strict=True)],
+        search=summary.search_text(first),
+        command=command or python_call(result.model, first._drawing().call),
+    )
+
+
+def _panel(name: str, result: Result) -> dict[str, Any]:
+    return {
+        "name": name,
+        "verdict": result.verdict,
+        "fit_lines": result._fit_lines(),
+        "plots": result._drawing().main_plots(),
+        "equation": summary.equation_text(result),
+        "model_lines": summary.model_lines(result),
+    }
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
+
+
+def _damping_panel(axes: Axes, result: MultiOutputResult) -> None:
+    points = np.array([(mode.natural_frequency, 100 * mode.damping) for mode in result.modes])
+    intervals = [mode.damping_interval or (0, 0) for mode in result.modes]
+    reaches = np.minimum(50 * np.ptp(intervals, axis=1), points[:, 1])
+    axes.errorbar(points[:, 0], points[:, 1], reaches, fmt=".", color=BLUE, capsize=2, linewidth=1)
+    unit = result.outputs[0].figures.frequency_unit
+    axes.set(xlabel=f"natural frequency ({unit})", ylabel="damping (%)", ylim=(0, None))
+
+
+def _shape_panel(axes: Axes, result: MultiOutputResult) -> None:
+    shapes = np.real([mode.shape for mode in result.modes]).T
+    edges = np.arange(shapes.shape[1] + 1) + 0.5, np.arange(len(shapes) + 1) + 0.5
+    cells = axes.pcolormesh(*edges, shapes, cmap="RdBu", vmin=-1, vmax=1)
+    axes.figure.colorbar(cells, ax=axes, ticks=[-1, 0, 1])
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    if len(shapes) <= _MOST_SHAPES:
+        axes.set_yticks(edges[1][:-1] + 0.5, [_short(name) for name in result.names])
+    else:
+        axes.set_ylabel("output")
+    axes.set_xlabel("mode")
+    axes.invert_yaxis()
+    axes.grid(False)

@@ -1,0 +1,175 @@
+"""The best fit of frequency responses, whose noise and timing may be unknown."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import zip_longest
+
+import numpy as np
+
+from wolfid.identification.criteria.criterion import Criterion
+from wolfid.identification.criteria.magnitudes import MagnitudeCriterion
+from wolfid.identification.criteria.responses import ResponseCriterion, criterion_of
+from wolfid.identification.criteria.shared import together
+from wolfid.identification.data.response import Response
+from wolfid.identification.data.response_noise import noise_of
+from wolfid.identification.fit import Fit
+from wolfid.identification.numerics import basis, resonances
+from wolfid.identification.numerics.frequency_domain import FrequencyDomain
+from wolfid.identification.numerics.phases import excess_lag
+from wolfid.identification.numerics.untimed import Untimed
+from wolfid.identification.options import Options
+from wolfid.identification.search.pole_search import PoleSearch
+from wolfid.identification.selection import modes, pricing, sharing
+from wolfid.identification.selection.estimate import estimate, refit
+
+# A lag of fewer radians than this at the top frequency is not worth a second search.
+_SLIGHT_LAG = 0.02
+# If a fit moves the lag by this many radians, the search began too far off and is repeated.
+_FAR_OFF = 0.5
+# The phase is given up if it leaves this share of error, and that many times the magnitude's.
+_HOPELESS, _WORSE = 0.04, 10
+# Weights are renewed if the new ones would lower the variance of the estimates by this share.
+_WORTH_RENEWING = 0.02
+# An error shows the noise only if this share of it is rough.
+_MOSTLY_NOISE = 0.5
+# A pole or a zero counts this many times as much as a lag does.
+_LAG_SIZE = 1.5
+
+
+def estimate_outputs(
+    responses: Sequence[Response],
+    options: Options,
+    search: PoleSearch,
+    *,
+    by_noise: bool,
+    shared: bool | None,
+) -> list[Fit]:
+    """Return one fit of all responses if they share their poles, or else a fit of each."""
+    joint = None
+    if len(responses) == 1 or shared is not False:
+        with search.progress.part(0.95 if shared or len(responses) == 1 else 0.5):
+            joint = estimate_responses(responses, options, search, by_noise=by_noise)
+        if shared or len(responses) == 1 or sharing.are_plainly_shared(joint):
+            return [joint]
+    own = []
+    for index, one in enumerate(responses):
+        with search.progress.part(1 / (len(responses) - index)):
+            own.append(estimate_responses([one], options, search, by_noise=by_noise))
+    if joint and all(
+        a.problem.count == b.problem.count for a, b in zip(joint.parts, own, strict=True)
+    ):
+        # Each output is judged under the weights that its own fit found.
+        problems = [
+            replace(criterion_of(part), response=criterion_of(alone).response).problem(
+                part.structure
+            )
+            for part, alone in zip(joint.parts, own, strict=True)
+        ]
+        parts = tuple(problem.solve(joint.denominator, joint.zeros) for problem in problems)
+        if sharing.sharing_pays(replace(joint, parts=parts), own):
+            return [joint]
+    return own
+
+
+def at_one_rate(fits: list[Fit]) -> list[Fit]:
+    """Sample analogue systems at the highest rate that any of them needs."""
+    rates = {fit.model.fs or 0.0 for fit in fits}
+    if len(rates) == 1:
+        return fits
+    criteria = [replace(criterion_of(fit), rate=max(rates)) for fit in fits]
+    return [
+        replace(fit, problem=replace(fit.problem, criterion=criterion))
+        for fit, criterion in zip(fits, criteria, strict=True)
+    ]
+
+
+def estimate_responses(
+    responses: Sequence[Response], options: Options, search: PoleSearch, *, by_noise: bool
+) -> Fit:
+    """Fit one response, or several with the same poles."""
+    first = responses[0]
+    may_be_untimed = first.has_phase and options.delays is None
+    responses = [one.weighted_by_noise() for one in responses] if by_noise else responses
+    if first.is_analogue or not first.has_phase:
+        options = replace(options, delays=(0,))
+    with search.progress.part(0.6):
+        fit = estimate(_criterion(responses), options, search)
+        fit = sharing.with_own_delays(fit, options, search)
+    if may_be_untimed and _timing_is_in_doubt(fit):
+        fit = _best_timed(fit, responses, replace(options, delays=(0,)), search)
+    return _reweighted(fit, search) if by_noise else fit
+
+
+def _criterion(responses: Sequence[Response], lags: Sequence[float] = ()) -> Criterion:
+    kind = ResponseCriterion if responses[0].has_phase else MagnitudeCriterion
+    pairs = zip_longest(responses, lags)
+    return together([kind(response=response, lag=lag) for response, lag in pairs])
+
+
+def _timing_is_in_doubt(fit: Fit) -> bool:
+    """Whether error is left, or poles and mirrored zeros may be imitating a delay."""
+    if not modes.is_noise(fit):
+        return True
+    if not criterion_of(fit.each[0]).response.is_analogue:
+        return False
+    if modes.is_modal(fit) and 2 * modes.light_modes_of(fit) == fit.poles:
+        return False
+    zeros = [basis.numerator_roots(fit.denominator, part.taps[0]) for part in fit.each]
+    return fit.zeros > fit.poles or bool(np.any(np.abs(zeros) > 1))
+
+
+def _best_timed(
+    timed: Fit, responses: Sequence[Response], options: Options, search: PoleSearch
+) -> Fit:
+    """Try a lag of any size, and if no lag makes sense of the phase, the magnitudes alone."""
+    lags = [excess_lag(one.frequencies / one.frequencies[-1], one.output) for one in responses]
+    # A digital filter has its own delay, so only a lead is beyond it.
+    is_analogue = responses[0].is_analogue
+    if not (is_analogue or min(lags) < -_SLIGHT_LAG):
+        return timed
+    with search.progress.part(0.5):
+        untimed = estimate(_criterion(responses, lags), options, search)
+    if np.abs(np.subtract(lags_of(untimed), lags)).max() > _FAR_OFF and not modes.is_noise(untimed):
+        with search.progress.part(0.5):
+            again = estimate(_criterion(responses, lags_of(untimed)), options, search)
+        untimed = again if _is_better(again, untimed, 0) else untimed
+    is_allowed = is_analogue or min(lags_of(untimed)) < 0
+    best = untimed if is_allowed and _is_better(untimed, timed, len(lags)) else timed
+    if best.error_share < _HOPELESS or modes.is_noise(best) or options.poles is not None:
+        return best
+    sizes = estimate(_criterion([one.without_phase() for one in responses]), options, search)
+    return sizes if _WORSE * sizes.error_share < best.error_share else best
+
+
+def lags_of(fit: Fit) -> list[float]:
+    """Return each output's lag in radians at its top frequency, or 0 if its timing is known."""
+    return [part.problem.lag if isinstance(part.problem, Untimed) else 0.0 for part in fit.each]
+
+
+def _is_better(fit: Fit, rival: Fit, more_lags: int) -> bool:
+    price = pricing.price_at(min(fit, rival, key=lambda one: one.error_share))
+    return pricing.score(fit, price) + price * _LAG_SIZE * more_lags < pricing.score(rival, price)
+
+
+def _reweighted(fit: Fit, search: PoleSearch) -> Fit:
+    """Refit under the noise that the residual shows, in which no peak can be taken for noise."""
+    criteria, gains = [], []
+    for part, lag in zip(fit.each, lags_of(fit), strict=True):
+        assert isinstance(part.problem, FrequencyDomain)
+        criterion = criterion_of(part)
+        response, fitted = criterion.response, criterion.fitted(part)
+        errors = response.output - (fitted if response.has_phase else np.abs(fitted))
+        is_noisy = (
+            not part.is_exact and resonances.roughness(part.problem.errors(part)) > _MOSTLY_NOISE
+        )
+        noise = noise_of(np.abs(fitted), errors) if is_noisy else None
+        if noise:
+            ratios = noise.variances * response.weight
+            gains.append(np.mean((ratios / ratios.mean()) ** 2) - 1)
+            response = response.under(noise)
+        criteria.append(
+            replace(criterion, response=response, lag=None if criterion.lag is None else lag)
+        )
+    if max(gains, default=0) < _WORTH_RENEWING:
+        return fit
+    return refit(fit, together(criteria), search)

@@ -1,0 +1,62 @@
+"""Whether outputs share their poles, and whether they answer at the same time."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import log
+
+import numpy as np
+
+from wolfid.identification.criteria.shared import SharedCriterion
+from wolfid.identification.fit import Fit
+from wolfid.identification.numerics import resonances
+from wolfid.identification.options import Options
+from wolfid.identification.search.pole_search import CHOICE, PoleSearch
+from wolfid.identification.selection import modes, pricing
+from wolfid.identification.selection.chooser import rough_delays
+from wolfid.identification.selection.estimate import estimate
+
+# Modes are shared if this share of them shows in more than one output.
+_MOSTLY = 0.5
+# A mode shows in an output if it gains this many variances there, as noise does once in 400.
+_SHOWS = 12
+
+
+def are_plainly_shared(fit: Fit) -> bool:
+    """Whether one set of modes leaves only noise, and most of them show in several outputs."""
+    if not modes.is_modal(fit):
+        return False
+    zeros = max(fit.poles, fit.zeros)
+    gains = resonances.worth_of(fit.problem.solve(fit.denominator, zeros)).gains
+    return bool(np.mean(np.sum(gains > _SHOWS, axis=0) > 1) >= _MOSTLY)
+
+
+def sharing_pays(shared: Fit, own: Sequence[Fit]) -> bool:
+    """Whether shared poles save more in parameters than they lose in error (BIC).
+
+    Each of `own` must have the same criterion as its output has in `shared`.
+    """
+    loss = 0.0
+    for part, alone in zip(shared.parts, own, strict=True):
+        gap = log(pricing.credited_cost(part) / part.problem.count)
+        gap -= log(pricing.credited_cost(alone) / alone.problem.count)
+        loss += gap / pricing.price_at(alone) + part.taps.size - alone.taps.size - alone.poles
+    return shared.poles > 0 and loss + shared.poles < 0
+
+
+def with_own_delays(fit: Fit, options: Options, search: PoleSearch) -> Fit:
+    """Estimate again with a delay for each output, if they prove to differ."""
+    criterion = fit.criterion
+    if options.delays or not isinstance(criterion, SharedCriterion):
+        return fit
+    # An output that lags shows as coloured error, or else as poles or zeros that imitate a delay.
+    if modes.is_modal(fit) and fit.zeros <= fit.poles == 2 * modes.light_modes_of(fit):
+        return fit
+    with search.stage(CHOICE):
+        delays = np.array([rough_delays(part, options, search) for part in criterion.parts])
+    lags = delays - delays.min(axis=0)
+    if not lags.any():
+        return fit
+    apart = estimate(replace(criterion, lags=tuple(map(tuple, lags.tolist()))), options, search)
+    price = pricing.price_at(min(fit, apart, key=lambda one: one.error_share))
+    charge = price * np.count_nonzero(lags)
+    return apart if pricing.score(apart, price) + charge < pricing.score(fit, price) else fit
