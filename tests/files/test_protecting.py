@@ -18,7 +18,7 @@ STUDY = "--jobs 1 --out ."
 WRITERS = [
     (f"identify in/run.csv {FIT} --save x.csv", "x.csv"),
     (f"identify in/run.csv {FIT} --report x.csv", "x.csv"),
-    (f"identify in/run.csv {FIT} --plot x.pdf", "x.pdf"),
+    *((f"identify in/run.csv {FIT} --plot {name}", name) for name in ("x.pdf", "x.png", "x.svg")),
     *(
         (f"export resonator --to {to} --save x", "x")
         for to in ("c", "cmsis", "python", "mat", "csv")
@@ -72,11 +72,15 @@ def test_look_alikes_are_kept_and_an_empty_file_is_not(cli):
     Path("notes.json").write_text('{"format": 1}')
     Path("index.html").write_text("<!DOCTYPE html><p>mine")
     Path("mine.h").write_text("/* mine */")
+    Path("paper.pdf").write_text("%PDF-1.5\n/PTEX.InfoDict << /Creator (Matplotlib v3) >>")
+    Path("both.csv").write_text("time (s),simulated y,measured y\n0,1,2\n")
     Path("empty.h").touch()
 
     assert cli("simulate", "resonator", "in/run.csv", "--save", "take.wav").exit_code == 1
     assert cli("identify", "in/run.csv", "--save", "notes.json").exit_code == 1
     assert cli("identify", "in/run.csv", "--report", "index.html").exit_code == 1
+    assert "--force" in cli("identify", "in/run.csv", "--plot", "paper.pdf").stderr
+    assert "--force" in cli("simulate", "resonator", "in/run.csv", "--save", "both.csv").stderr
     assert cli("export", "resonator", "--save", "mine.h").exit_code == 1
     assert cli("export", "resonator", "--save", "empty.h").exit_code == 0
 

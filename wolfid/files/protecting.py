@@ -42,7 +42,15 @@ def _is_model(content: bytes) -> bool:
 
 MODEL = Kind("a wolfid model", _is_model)
 REPORT = Kind("a wolfid report", _marked(rb"\s*<!DOCTYPE html>.*<footer>Made by wolfid "))
-PLOT = Kind("a plot", _marked(rb"(\x89PNG|%PDF|<\?xml).*Matplotlib"))
+# A paper or drawing that merely includes a plot has Matplotlib's name in it too.
+PLOT = Kind(
+    "a plot",
+    _marked(
+        rb"\x89PNG.{0,200}Software\0Matplotlib",
+        rb"%PDF-1\.4\n%\xac\xdc \xab\xba\n",
+        rb"<\?xml(?!.{0,2000}inkscape).{0,1000}<dc:title>Matplotlib",
+    ),
+)
 # Exported code of any sort is known by these words in its opening comment.
 EXPORT = Kind(
     "a wolfid export",
@@ -53,7 +61,10 @@ GENERATED = Kind(
 )
 SIMULATED = Kind(
     "a simulated output",
-    _marked(rb'(time \(s\),)?"?simulated [^\n]*\n', rb"RIFF.{0,400}Simulated by wolfid simulate"),
+    _marked(
+        rb'(time \(s\),)?(("simulated ([^"]|"")*+"|simulated [^,;\t\n]*+),?)+\n',
+        rb"RIFF.{0,400}Simulated by wolfid simulate",
+    ),
 )
 STUDY_TABLE = Kind(
     "a table of a wolfid study",
