@@ -76,9 +76,11 @@ def unsplit_xlsx(path):
     book.save(path)
 
 
-def ods(path):
+def ods(path, lost=None):
     def cell(value):
-        if isinstance(value, str):
+        if value == "#N/A":
+            content = 'office:string-value="" calcext:value-type="error">'
+        elif isinstance(value, str):
             content = f'office:value-type="string"><text:p>{value}</text:p>'
         else:
             content = f'office:value-type="float" office:value="{value}">'
@@ -87,10 +89,11 @@ def ods(path):
     rows = "".join(
         f"<table:table-row>{''.join(map(cell, row))}</table:table-row>"
         for row in [("Time (s)", "u", "y"), *zip(T, U, Y, strict=True)]
+        for row in [["#N/A"] * 3 if row[0] == lost else row]
     )
     spaces = " ".join(
         f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
-        for name in ("office", "table", "text", "manifest")
+        for name in ("office", "table", "text", "manifest", "calcext")
     )
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
@@ -390,6 +393,12 @@ def test_a_row_of_errors_keeps_its_place_and_days_of_elapsed_time_count(tmp_path
     assert read(path, sheet=1).channel("y").gaps == ((9, 1),)
     assert_array_equal(read(path, sheet=2)[2], U)
     assert read(path, sheet=2).fs == pytest.approx(4 / 86400)
+
+
+def test_a_row_of_errors_keeps_its_place_in_an_open_document(tmp_path):
+    ods(path := tmp_path / "a.ods", lost=T[9])
+
+    assert read(path, time="none").channel("y").gaps == ((9, 1),)
 
 
 def test_an_odd_number_of_bytes_is_not_a_cut_but_a_cut_is(tmp_path, saved):

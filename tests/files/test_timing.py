@@ -131,7 +131,7 @@ def test_a_repeated_row_is_dropped(timed):
         ([*range(20), 21, 20, *range(22, 40)], 23),
         ([*range(20), 0, *range(21, 40)], 22),
         ([*range(20), *range(10, 30)], 22),
-        (range(40, 0, -1), 3),
+        ([*range(40, 0, -1), 5], 3),
     ],
 )
 def test_time_that_runs_backwards_is_refused_by_line(timed, times, line):

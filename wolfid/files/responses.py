@@ -27,6 +27,7 @@ from wolfid.files.options import (
     is_declined,
     listed,
 )
+from wolfid.files.sampling.reshaping import unused_tags
 from wolfid.wording import counted
 
 
@@ -73,12 +74,12 @@ def read_response(
 def response_of(
     table: Table, source: str, output: Outputs, given: ResponseOptions, fs: float | None
 ) -> Response:
-    notes = list(table.notes)
+    notes = [*table.notes, *unused_tags(table)]
     axes = frequency_columns(table.columns, given.frequency, source)
     lengths = {len(axis.values) for axis in axes}
     free = [one for one in table.columns if one not in axes and len(one.values) in lengths]
     if not (given.magnitude or given.phase or given.real or given.imag):
-        free = with_pairs_joined(free, axes, table.is_simulated)
+        free = with_pairs_joined(free, axes, table.is_simulated, notes)
     candidates = Candidates(free, source)
     weights = candidates.take(given.weights, "weights")
     with np.errstate(all="ignore"):

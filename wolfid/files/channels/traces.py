@@ -71,7 +71,9 @@ def frequency_columns(columns: list[Column], chosen: Selector | None, source: st
     )
 
 
-def with_pairs_joined(free: list[Column], axes: list[Column], is_simulated: bool) -> list[Column]:
+def with_pairs_joined(
+    free: list[Column], axes: list[Column], is_simulated: bool, notes: list[str]
+) -> list[Column]:
     """Join the real and imaginary parts that ngspice writes side by side, under one name."""
     pairs = list(zip(free[::2], free[1::2], strict=False))
     is_laid_out = is_simulated and len(pairs) == len(axes)
@@ -84,6 +86,12 @@ def with_pairs_joined(free: list[Column], axes: list[Column], is_simulated: bool
     )
     if len(free) % 2 or not are_pairs:
         return free
+    if free and not free[0].name:
+        first, second = (one.number for one in free[:2])
+        notes.append(
+            f"Columns {first} and {second} are taken as real and imaginary parts. If they are "
+            f"magnitude and phase, pass --magnitude {first} --phase {second}."
+        )
     return [replace(real, values=real.values + 1j * imag.values) for real, imag in pairs]
 
 

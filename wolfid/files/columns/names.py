@@ -26,7 +26,7 @@ OUTPUT_WORDS = (
     vocabulary("out measured measurement pv mic microphone adc"),
 )
 TIME_WORDS = vocabulary(
-    "time times timestamp timestamps datetime date elapsed seconds secs millis micros tout "
+    "time times timestamp timestamps stamp datetime date elapsed seconds secs millis micros tout "
     "zeit uhrzeit zeitstempel temps tiempo tempo tijd tid czas čas  время 时间 時間 시간"
 )
 COUNTER_WORDS = vocabulary(
@@ -37,9 +37,9 @@ RUN_WORDS = vocabulary("run trial experiment segment")
 # In a table with a row for each signal and time, one column names the signal and one has its value.
 TAG_WORDS = vocabulary(
     "tag tagname name sensor channel signal variable point item metric field entity parameter "
-    "measurement key topic series id"
+    "measurement key topic series id tagid tagpath"
 )
-VALUE_WORDS = vocabulary("value val reading state wert messwert valeur valor")
+VALUE_WORDS = vocabulary("value val floatvalue reading state wert messwert valeur valor")
 FREQUENCY_WORDS = vocabulary(
     "f freq freqs frequency frequencies frequenz fréquence frequence frecuencia hz omega w"
 )

@@ -1,5 +1,6 @@
 """What every format's reader returns: the file's columns, before time is interpreted."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
@@ -101,6 +102,7 @@ def find(columns: Sequence[NamedT], selector: Selector) -> NamedT | None:
         or [column for column in columns if _key(column.name) == _key(text)]
         or [column for column in columns if _key(column.name + column.unit) == _key(text)]
         or [column for column in columns if _key(_last_part(column.name)) == _key(text)]
+        or [column for column in columns if _key(_without_index(column.name)) == _key(text)]
     )
     if numbered and named and numbered[0] is not named[0]:
         raise OptionError(
@@ -128,6 +130,10 @@ def select(columns: Sequence[NamedT], selector: Selector, source: str) -> NamedT
 
 def _key(name: str) -> str:
     return "".join(letter for letter in name.casefold() if letter not in " _()[]") or name
+
+
+def _without_index(name: str) -> str:
+    return re.sub(r"[\[(]\d+[\])]$", "", name)
 
 
 def _last_part(name: str) -> str:

@@ -53,6 +53,7 @@ _FOREIGN = (
     (rb"ID3[\x02-\x04]|OggS|....ftyp", "compressed audio or video. Convert it to WAV or FLAC"),
     (rb"Octave-1-[LB]", "Octave's binary format. Save it with `save -v7` or `save -text`"),
     (rb"ULog\x01", "a PX4 ULog. Convert it with pyulog's ulog2csv"),
+    (rb"CITIFILE ", "a CITIfile. Export it as Touchstone or CSV"),
     (rb"WPILOG", "a WPILib data log. Export it as CSV"),
     (rb"MDF {5}", "an ASAM MDF file. Export it as CSV, MAT or Parquet"),
     (rb"SQLite format 3", "an SQLite database. Export the table as CSV"),

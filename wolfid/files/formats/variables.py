@@ -11,11 +11,11 @@ from wolfid.errors import FileError
 from wolfid.files.columns import limits
 from wolfid.files.columns.limits import check_array, check_shape
 from wolfid.files.columns.names import TAG_WORDS, is_called
-from wolfid.files.columns.rates import rate_in_value
+from wolfid.files.columns.rates import rate_in_text, rate_in_value
 from wolfid.files.columns.table import Column, Table, Tags
 from wolfid.files.columns.units import split_heading
 
-_START_NAMES = ("t0", "start_time", "starting_time", "start_offset", "tstart")
+_START_NAMES = ("t0", "start_time", "starting_time", "start_offset", "tstart", "xorg")
 _UNIT_NAMES = ("unit", "units")
 
 
@@ -80,8 +80,13 @@ def _describe(table: Table, owners: list[str], scalars: dict[str, Any]) -> None:
     units: dict[str, str] = {}
     for name, value in scalars.items():
         parent, _, key = name.rpartition(".")
-        if isinstance(value, str | bytes) and key.lower() in _UNIT_NAMES:
-            units[parent] = value if isinstance(value, str) else value.decode(errors="replace")
+        value = value.decode(errors="replace") if isinstance(value, bytes) else value
+        if isinstance(value, str) and key.lower() in _UNIT_NAMES:
+            # NetCDF writes "minutes since 2026-01-01".
+            units[parent] = value.partition(" since ")[0]
+        elif isinstance(value, str):
+            if rate := rate_in_text([f"{key}: {value}"] * (len(value) < 40))[0]:
+                rates.setdefault(parent, rate)
         elif isinstance(value, float) and key.lower() in _START_NAMES and math.isfinite(value):
             starts[parent] = value
         elif isinstance(value, float):
@@ -95,13 +100,29 @@ def _describe(table: Table, owners: list[str], scalars: dict[str, Any]) -> None:
         family = [owner, *(owner[:at] for at in range(len(owner))[::-1] if owner[at] == "."), ""]
         column.fs = next((rates[one] for one in family if one in rates), None)
         column.start = next((starts[one] for one in family if one in starts), None)
-        column.unit = column.unit or units.get(owner, "")
+        column.unit = column.unit or units.get(column.name) or units.get(owner, "")
+        _unpack(column, owner, scalars, table.notes)
     if len(set(starts.values())) == 1 and all(one.start is not None for one in table.columns):
         # A start that all share says nothing of how they line up with another file's.
         starts = {}
     for column in table.columns:
         column.start = (column.start or 0.0) if starts else None
     table.fs = next(iter(rates.values())) if len(set(rates.values())) == 1 else None
+
+
+def _unpack(column: Column, owner: str, scalars: dict[str, Any], notes: list[str]) -> None:
+    """Apply the attributes by which NetCDF's conventions mark gaps and pack values."""
+    fill, missing, scale, offset = (
+        value if isinstance(value := scalars.get(f"{owner}.{key}"), float) else None
+        for key in ("_FillValue", "missing_value", "scale_factor", "add_offset")
+    )
+    for mark in (fill, missing):
+        if mark is not None and (gaps := np.isclose(column.values, mark, rtol=1e-7, atol=0)).any():
+            column.values = np.where(gaps, np.nan, column.values)
+            notes.append(f"In {column.label}, {mark:g} marks a missing value.")
+    if scale not in (None, 1) or offset:
+        column.values = column.values * (scale or 1.0) + (offset or 0.0)
+        notes.append(f"{column.label} is scaled by its scale_factor and add_offset.")
 
 
 def column_of(number: int, heading: str, values: NDArray[Any]) -> Column:

@@ -141,7 +141,11 @@ class _Group:
             # The rows are taken as they come, but a column called time is still no signal.
             self.axes += [one for one in free if one.name and axes.is_time(one, is_first=False)]
             return []
-        clocks = [column for column in free if axes.is_time(column, is_first=False)]
+        clocks = [
+            one
+            for one in free
+            if axes.is_time(one, is_first=False) or axes.times_another(one, free)
+        ]
         if len(clocks) > 1 and (onward := [one for one in clocks if axes.fitness(one)[0]]):
             # A timer that starts again with each step of a test is neither the clock nor a signal.
             self.axes += clocks
@@ -158,19 +162,34 @@ class _Group:
                 )
                 # Traces saved side by side each bring their own copy of the time.
                 return [one for one in free if np.array_equal(one.values, first.values)] or [first]
+            if axes.only_rises(first):
+                self.notes.append(
+                    f"{first.label} only rises, but is taken as a signal. If it is the time, pass "
+                    f"--time {first.number}."
+                )
         return clocks
 
     def _by_clock(self, clocks: list[Column]) -> list[tuple[Column | None, list[Column]]]:
-        """Give every column the one clock, or in a table like t, u, t, y the clock to its left."""
+        """Give each column its namesake clock, that to its left in t, u, t, y, or the best."""
         if not clocks:
             return []
         starts = [self.columns.index(clock) for clock in clocks]
         ends = [*starts[1:], len(self.columns)]
         parts = [self.columns[start:end] for start, end in zip(starts, ends, strict=True)]
         differ = any(not np.array_equal(one.values, clocks[0].values) for one in clocks[1:])
-        if differ and starts[0] == 0 and all(len(part) > 1 for part in parts):
+        if not differ:
+            return [(clocks[0], self.columns)]
+        owners = [one if one in clocks else axes.namesake(one, clocks) for one in self.columns]
+        if None not in owners and all(owners.count(clock) > 1 for clock in clocks):
+            pairs = list(zip(self.columns, owners, strict=True))
+            return [(clock, [one for one, owner in pairs if owner is clock]) for clock in clocks]
+        if starts[0] == 0 and all(len(part) > 1 for part in parts):
             return list(zip(clocks, parts, strict=True))
-        return [(max(clocks, key=axes.fitness) if differ else clocks[0], self.columns)]
+        best = max(clocks, key=axes.fitness)
+        self.notes.append(
+            f"Of several time columns, {best.label} is used. Choose another with --time."
+        )
+        return [(best, self.columns)]
 
     def _on_grid(
         self, members: list[Column], clock: Column | None, *, is_time: bool

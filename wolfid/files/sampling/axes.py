@@ -18,6 +18,12 @@ from wolfid.files.columns.table import Column
 from wolfid.files.columns.units import seconds_per
 from wolfid.files.sampling.grid import roundest
 
+# A simulator's name for the times of the node /in.
+_ABSCISSA = re.compile(r".*/.* X")
+# Names that programs give a first column, whatever it holds.
+_VAGUE_NAME = re.compile(rf"(?i)ts?|{_ABSCISSA.pattern}|(?:var|col|column|field|.+_) ?1")
+_FEWEST_UNEVEN = 15
+
 
 def time_unit(column: Column) -> str:
     """Return the unit in a column's heading, or at the end of a name such as time_ms."""
@@ -45,7 +51,34 @@ def is_time(column: Column, *, is_first: bool) -> bool:
         return False
     if not rises or _counts(steps, column):
         return False
-    return _is_even(steps, column) or (column.name in ("", "x", "X") and _is_solver_time(steps))
+    from_zero = bool(column.values[0] == 0)
+    is_vague = column.name in ("", "x", "X") or (from_zero and _VAGUE_NAME.fullmatch(column.name))
+    return _is_even(steps, column) or bool(is_vague and _is_solver_time(steps, from_zero))
+
+
+def only_rises(column: Column) -> bool:
+    """Tell whether a first column that was not taken as the time could be it all the same."""
+    steps = _steps(column)
+    is_free = (
+        _may_be_axis(column) and not column.unit and not _counts(steps, column, any_start=True)
+    )
+    return is_free and len(steps) >= _FEWEST_UNEVEN and bool((steps > 0).all())
+
+
+def times_another(column: Column, columns: list[Column]) -> bool:
+    """Tell whether a column is the t_u or tu beside a signal u."""
+    names = {f"t{joint}{one.name}" for one in columns if one.name for joint in ("", "_")}
+    steps = _steps(column) if column.name in names and not column.unit else np.empty(0)
+    return len(steps) > 3 and bool((steps > 0).all())
+
+
+def namesake(column: Column, clocks: list[Column]) -> Column | None:
+    """Return the one clock that shares most words with a name, as u.time does with u.data."""
+    shared = [
+        len({*words(column.name)} & {*words(one.name)}) + (one.name == f"t{column.name}")
+        for one in clocks
+    ]
+    return clocks[shared.index(max(shared))] if shared.count(max(shared)) == 1 else None
 
 
 def is_stopped_clock(column: Column) -> bool:
@@ -76,7 +109,13 @@ def counts_days(column: Column, step: float, tolerance: float) -> bool:
 def counts_from_boot(column: Column, step: float) -> str | None:
     """Return the unit in which a controller counts its running time, if the stamps look like it."""
     first = float(np.fmin.reduce(column.values[:99]))
-    if first < 1e6 or is_calendar_step(step) or (column.values[:99] % 1 > 0).any():
+    # A log that begins within the first second is known by its heading and its long steps.
+    is_stamp = words(column.name)[:1] == ["timestamp"] and step >= 1000
+    if (
+        (first < 1e6 and not is_stamp)
+        or is_calendar_step(step)
+        or (column.values[:99] % 1 > 0).any()
+    ):
         return None
     return "ns" if step >= 2e5 and first >= 1e10 else "µs"
 
@@ -98,6 +137,8 @@ def run_starts(column: Column) -> list[int] | None:
 
 
 def _may_be_axis(column: Column) -> bool:
+    if _ABSCISSA.fullmatch(column.name):
+        return True
     is_input = any(vocabulary & set(words(column.name)) for vocabulary in INPUT_WORDS[:2])
     return not is_input and not is_frequency(column.name, column.unit)
 
@@ -114,14 +155,14 @@ def _counts(steps: Array, column: Column, *, any_start: bool = False) -> bool:
     return len(steps) > 1 and starts_well and is_whole and np.mean(steps == 1) > 0.9
 
 
-def _is_solver_time(steps: Array) -> bool:
+def _is_solver_time(steps: Array, from_zero: bool) -> bool:
     """Tell uneven times from a response that settles, and from logarithmic frequencies."""
-    if len(steps) < 15 or (steps < 0).any() or np.mean(steps == 0) > 0.1:
+    if len(steps) < _FEWEST_UNEVEN or (steps < 0).any() or np.mean(steps == 0) > 0.1:
         return False
     rising = steps[steps > 0]
     growth = np.diff(np.log(rising))
     settles = np.mean(growth[len(growth) // 2 :] < 0) > 0.9
-    return bool(not settles and np.mean(growth > 1e-3) < 0.9)
+    return bool(not settles and (from_zero or np.mean(growth > 1e-3) < 0.9))
 
 
 def _is_even(steps: Array, column: Column) -> bool:

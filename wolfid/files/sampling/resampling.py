@@ -45,6 +45,17 @@ def doubles_its_steps(grid: Grid) -> bool:
     return bool((counts & (counts - 1) == 0).all() and len(np.unique(counts)) > 2)
 
 
+def feels_its_way(times: Array) -> bool:
+    """Tell whether the steps grow from a tiny one at time zero, as a solver's first steps do."""
+    steps = np.diff(times[:_ROWS_JUDGED])
+    if times[0] != 0 or len(steps) < _FEWEST_JUDGED or not 0 < 20 * steps[0] < np.median(steps):
+        return False
+    # A port's backlog has short steps too, but they leap to the usual one at once.
+    opening = steps[: int(np.argmax(steps > np.median(steps) / 2))]
+    growth = opening[1:] / np.maximum(opening[:-1], steps[0])
+    return bool(np.count_nonzero(growth > 1.5) >= 2 and (growth[:3] > 0.5).all())
+
+
 def fine_step(times: Array, signals: Sequence[Array]) -> tuple[float, bool]:
     """Return the longest step that keeps what is fast in a solver's record, and whether it does."""
     kept = np.diff(times, append=np.inf) > 0

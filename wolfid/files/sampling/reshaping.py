@@ -1,23 +1,27 @@
 """Tables with several rows for each time, made into tables with one."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wolfid.arrays import Array
 from wolfid.files.columns.limits import check_shape
 from wolfid.files.columns.names import TAG_WORDS, VALUE_WORDS, is_called, is_command
-from wolfid.files.columns.table import Column, Table, Tags
+from wolfid.files.columns.table import Column, Table, Tags, find
 from wolfid.files.options import ReadOptions, is_declined
 from wolfid.files.sampling import axes
 
 # Fewer pairs than this could each rise from minimum to maximum by chance.
 _FEWEST_PAIRS = 16
 _MOST_NUMBERED_TAGS = 64
+_FEWEST_REVERSED = 5
+_ROWS_JUDGED = 999
 
 
 def one_row_per_time(table: Table, options: ReadOptions) -> Table:
-    """Undo a row per tag, or per extreme. Any other table comes back with the same rows."""
+    """Undo a row per tag or per extreme, or an order of newest first."""
     tags, columns = table.tags, table.columns
     is_plain = len({len(one.values) for one in columns}) == 1 and not any(
         np.iscomplexobj(one.values) for one in columns
@@ -29,26 +33,58 @@ def one_row_per_time(table: Table, options: ReadOptions) -> Table:
         clocks = columns[:1] if axes.is_time(halved, is_first=True) else []
     clock = next(iter(clocks), None)
     others = [one for one in columns if one not in clocks]
-    if clock and not is_declined(options.time):
+    # Declining the time takes back what was guessed, but not tags that the header names.
+    is_stated = tags and is_called(tags.name, TAG_WORDS)
+    if is_plain and (is_stated or not is_declined(options.time)):
         tags = tags or _numbered_tags(others, clock)
         signals = [one for one in others if not tags or one.number != tags.number]
         if tags and _are_signals(tags, clock, signals):
-            return _by_tag(table, tags, clock, signals)
+            return _by_tag(table, tags, clock, signals) if clock else _by_turn(table, tags, signals)
+    if clock and not is_declined(options.time):
         if _are_extremes(clock.values, [one.values for one in others]):
             return _pair_means(table)
+        chosen = find(columns, options.time) if options.time is not None else None
+        if all(_only_falls(one.values) for one in ([chosen] if chosen else clocks)):
+            table = _reversed(table)
+    return replace(table, notes=[*table.notes, *unused_tags(table)])
+
+
+def unused_tags(table: Table) -> list[str]:
+    """Return a note on the column of words that was kept in case it named signals."""
     if table.tags is None:
-        return table
+        return []
     label = f"{table.tags.number or ''} {repr(table.tags.name) if table.tags.name else ''}"
     note = f"Ignored columns that are not numbers: {label.strip()}."
     if len(table.tags.words) > 1 and is_called(table.tags.name, TAG_WORDS):
         note += f" Rows of {', '.join(map(repr, table.tags.words[:4]))} are not told apart."
-    return replace(table, notes=[*table.notes, note])
+    return [note]
 
 
-def _numbered_tags(columns: list[Column], clock: Column) -> Tags | None:
-    """Return a column such as sensor_id, whose few numbers take turns at the same times."""
+def _only_falls(times: Array) -> bool:
+    if len(times) < _FEWEST_REVERSED or not times[-1] < times[0]:
+        return False
+    steps = np.diff(times)
+    return bool(not (steps > 0).any() and np.count_nonzero(steps < 0) >= _FEWEST_REVERSED - 1)
+
+
+def _reversed(table: Table) -> Table:
+    length = len(table.columns[0].values)
+    return replace(
+        table,
+        columns=[replace(one, values=one.values[::-1].copy()) for one in table.columns],
+        breaks=sorted(length - at for at in table.breaks),
+        notes=[*table.notes, "The newest row comes first, so the rows are read from the last."],
+        locate=lambda row: table.locate(length - 1 - row),
+    )
+
+
+def _numbered_tags(columns: list[Column], clock: Column | None) -> Tags | None:
+    """Return a column such as sensor_id, whose few numbers take turns."""
     for column in columns:
-        if is_called(column.name, TAG_WORDS) and np.mean(np.diff(clock.values[:999]) == 0) > 0.3:
+        if not is_called(column.name, TAG_WORDS):
+            continue
+        share_times = clock and np.mean(np.diff(clock.values[:_ROWS_JUDGED]) == 0) > 0.3
+        if share_times or _interleave(column.values, [one for one in columns if one is not column]):
             numbers, codes = np.unique(column.values, return_inverse=True)
             if len(numbers) <= _MOST_NUMBERED_TAGS and (numbers % 1 == 0).all():
                 words = tuple(f"{column.name} {number:.0f}" for number in numbers)
@@ -56,13 +92,20 @@ def _numbered_tags(columns: list[Column], clock: Column) -> Tags | None:
     return None
 
 
-def _are_signals(tags: Tags, clock: Column, signals: list[Column]) -> bool:
+def _are_signals(tags: Tags, clock: Column | None, signals: list[Column]) -> bool:
     """Tell whether the words name signals recorded side by side, and not states or runs."""
-    if len(tags.codes) != len(clock.values) or not signals:
+    if not signals or len(tags.codes) != len(signals[0].values):
         return False
     if len(tags.words) < 2 or 2 * len(tags.words) > len(tags.codes):
         return False
     changes = np.diff(tags.codes) != 0
+    is_cycle = np.mean(tags.codes[len(tags.words) :] == tags.codes[: -len(tags.words)]) > 0.9
+    if (is_cycle and changes.mean() > 0.9 and len(signals) == 1) or _interleave(
+        tags.codes, signals
+    ):
+        return True
+    if clock is None:
+        return False
     if np.mean(changes & (np.diff(clock.values) == 0)) > 0.3:
         return True
     has_value = any(is_called(one.name, VALUE_WORDS) for one in signals)
@@ -70,8 +113,42 @@ def _are_signals(tags: Tags, clock: Column, signals: list[Column]) -> bool:
     take_turns = changes.sum() > 2 * len(tags.words)
     are_stacked = bool((np.diff(clock.values)[changes] < 0).all())
     if are_stacked:
-        return has_value or (is_named and len(signals) == 1)
+        return has_value or ((is_named or not tags.name) and len(signals) == 1)
     return bool(take_turns and (is_named or (has_value and changes.mean() > 0.9)))
+
+
+def _interleave(codes: NDArray[Any], signals: list[Column]) -> bool:
+    """Tell whether tags take turns, and every signal leaps between tags but not within one."""
+    codes = codes[:_ROWS_JUDGED]
+    kinds, counts = np.unique(codes, return_counts=True)
+    if not 2 <= len(kinds) <= len(codes) / 4:
+        return False
+    # A state lasts for several rows. Of tags, only the most frequent follows itself.
+    changes = np.diff(codes) != 0
+    if changes[codes[1:] != kinds[counts.argmax()]].mean() < 0.9 or changes.mean() < 0.1:
+        return False
+    order = np.argsort(codes, kind="stable")
+    same = np.diff(codes[order]) == 0
+    moves = [
+        (np.abs(np.diff(values))[changes].mean(), np.abs(np.diff(values[order]))[same].mean())
+        for values in (np.nan_to_num(one.values[:_ROWS_JUDGED]) for one in signals)
+    ]
+    return all(between >= 4 * within for between, within in moves) and any(
+        within for _, within in moves
+    )
+
+
+def _by_turn(table: Table, tags: Tags, signals: list[Column]) -> Table:
+    """Without times, a sample begins at each row of the first tag that is as frequent as any."""
+    counts = np.bincount(tags.codes)
+    leader = tags.codes[np.argmax(counts[tags.codes] >= 0.9 * counts.max())]
+    turns = Column(number=0, values=np.cumsum(tags.codes == leader).clip(1).astype(np.float64))
+    spread = _by_tag(table, tags, turns, signals)
+    return replace(
+        spread,
+        columns=[replace(one, number=one.number - 1) for one in spread.columns[1:]],
+        notes=[*spread.notes, f"Each sample is taken to begin with {tags.words[leader]}."],
+    )
 
 
 def _by_tag(table: Table, tags: Tags, clock: Column, signals: list[Column]) -> Table:

@@ -177,8 +177,10 @@ def _is_solved(times: Array, grid: Grid, signals: list[Array], is_simulated: boo
         # A solver drops nothing, and its stamps do not jitter.
         return grid.is_resampled or grid.slots is not None or grid.stray > 0.01
     is_uneven = grid.is_resampled or grid.stray > SLIGHT_STRAY
-    return resampling.doubles_its_steps(grid) or (
-        is_uneven and resampling.is_smooth(times, signals)
+    return (
+        resampling.doubles_its_steps(grid)
+        or resampling.feels_its_way(times)
+        or (is_uneven and resampling.is_smooth(times, signals))
     )
 
 
@@ -203,7 +205,7 @@ def _records(
 ) -> list[slice]:
     if len(times) < 2:
         raise FileError(_stands_still(label))
-    usual = _usual_step(steps)[0]
+    usual, is_steady = _usual_step(steps)
     falls = np.flatnonzero(steps < 0) + 1
     for before, at, after in zip([0, *falls], falls, [*falls[1:], len(times)], strict=False):
         # A new record starts again from the first time, and goes on from there.
@@ -218,7 +220,10 @@ def _records(
                 f"to {times[at]:.12g}. Put the rows in order, or ignore the column with "
                 "--time none and give the rate with --fs."
             )
-    stated = [at for at in breaks if 0 < at < len(times) and steps[at - 1] > 1.5 * usual]
+    stated = [at for at in breaks if 0 < at < len(times)]
+    # Among a solver's steps, a header at the top of a page interrupts nothing.
+    longest = usual if is_steady else np.delete(steps, np.array(stated, int) - 1).max(initial=0)
+    stated = [at for at in stated if steps[at - 1] > (1.5 if is_steady else 3) * longest]
     return _spans({0, *falls.tolist(), *stated, len(times)})
 
 

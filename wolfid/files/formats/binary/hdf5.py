@@ -38,6 +38,9 @@ def read_hdf5(stream: IO[bytes], options: ReadOptions) -> Table:
         for key, value in () if is_mat else node.attrs.items():
             if np.size(value) == 1:
                 yield f"{name}.{key}".lstrip("."), np.asarray(value)
+            elif key.lower() == "units" and np.ndim(value) == 1:
+                for at, unit in enumerate(value, 1):
+                    yield f"{name}_{at}.units", np.asarray(unit)
         if isinstance(node, h5py.Group):
             for key in node:
                 # A link, like external storage below, could lead to another file.

@@ -38,10 +38,14 @@ def read_parquet(stream: IO[bytes], options: ReadOptions) -> Table:
         # Columns may share a name.
         twin = schema.get_all_field_indices(field.name).index(number - 1)
         data = file.read([field.name], use_threads=False).column(twin)
-        name, unit = split_heading("" if field.name.startswith("__index") else field.name)
+        is_index = field.name.startswith("__index")
+        name, unit = split_heading("" if is_index else field.name)
+        name = "index" if is_index and pa.types.is_integer(kind) else name
         if not is_clock:
             values = floats(data if kind == pa.float64() else data.cast(pa.float64(), safe=False))
-            table.columns.append(Column(number=number, values=values, name=name, unit=unit))
+            column = Column(number=number, values=values, name=name, unit=unit)
+            # pandas stores its index last, though it stands first in the table.
+            table.columns.insert(0 if is_index else len(table.columns), column)
         elif data.null_count < len(data):
             origin, values = elapsed(_stamps(data), None)
             table.columns.append(

@@ -75,9 +75,11 @@ def _chosen(names: list[str], options: ReadOptions) -> list[str]:
 
 
 def _rows_with_errors(stream: IO[bytes], sheet: str) -> set[int]:
-    """Return the rows of an XLSX sheet that hold an error such as #N/A, which calamine blanks."""
+    """Return the rows of an XLSX or ODS sheet with an error such as #N/A, which calamine blanks."""
     with suppress(BadZipFile, LookupError, ElementTree.ParseError):
         archive = ZipFile(stream)
+        if "content.xml" in archive.namelist():
+            return _open_document_errors(archive.read("content.xml"), sheet)
         sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
         keys = {one.get("name"): one.attrib.values() for one in sheets}[sheet]
         links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
@@ -86,6 +88,25 @@ def _rows_with_errors(stream: IO[bytes], sheet: str) -> set[int]:
         cells = re.findall(rb'<(?:\w+:)?c [^>]*\bt="e"[^>]*>', content)
         return {int(row) for cell in cells for row in re.findall(rb'\br="[A-Z]+(\d+)"', cell)}
     return set()
+
+
+def _open_document_errors(content: bytes, sheet: str) -> set[int]:
+    def settings(node: ElementTree.Element, name: str) -> list[str]:
+        return [value for key, value in node.attrib.items() if key.endswith("}" + name)]
+
+    found: set[int] = set()
+    tables = (
+        ElementTree.fromstring(content).iterfind(".//{*}table") if b'"error"' in content else ()
+    )
+    for table in (one for one in tables if sheet in settings(one, "name")):
+        first = 1
+        for row in table.iterfind(".//{*}table-row"):
+            count = int("".join(settings(row, "number-rows-repeated")) or 1)
+            if any("error" in settings(cell, "value-type") for cell in row):
+                check_shape(first + count, 1)
+                found.update(range(first, first + count))
+            first += count
+    return found
 
 
 def _rows(sheet: Any, options: ReadOptions, errors: Callable[[], set[int]]) -> Iterator[Row]:

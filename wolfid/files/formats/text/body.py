@@ -21,9 +21,9 @@ from wolfid.files.formats.text.tags import tag_collector
 from wolfid.wording import counted
 
 _STARTS_A_NUMBER = re.compile(r"[+-]?[.,]?\d").match
-_SUMMARY = re.compile(
-    r"(?i)(total|sum|mean|average|avg|min|max|median|std|rms|count|end|eof|summe|mittel)|.*[:=]$"
-)
+_TOTALS = "total|sum|mean|average|avg|min|max|median|std|rms|count|summe|mittel"
+_SUMMARY = re.compile(rf"(?i)({_TOTALS}|end|eof)|.*[:=]$")
+_TOTALS_ROW = re.compile(rf'(?im)^"?({_TOTALS})s?:?"?(?:[,;\t| ]|$)')
 _MOST_ASIDES = 10_000
 
 
@@ -51,6 +51,11 @@ class Body:
         # Columns of times such as 12:34, which do not show their unit.
         self.short_clocks: set[int] = set()
         self.tags = tag_collector(layout, headings)
+        # Among tags, Max or Total may be one.
+        self._has_plain_labels = 0 in layout.text_columns and not (
+            self.tags and self.tags.index == 0
+        )
+        self._last_label = ""
         self._pending: list[Row] = []
         self._last_line = layout.first_line - 1
         # From each of these rows on, rows and lines advance together.
@@ -98,7 +103,8 @@ class Body:
                 self.asides.append(row)
                 continue
             is_plain = least <= len(cells) <= most and _STARTS_A_NUMBER(cells[lead])
-            if (is_plain and not (has_blank_margin and cells[0])) or self._is_whole(cells):
+            is_whole = (is_plain and not (has_blank_margin and cells[0])) or self._is_whole(cells)
+            if is_whole and not (self._has_plain_labels and self._is_totals(cells[0])):
                 if self._pending:
                     data += self._resume(self.n_rows + len(data))
                 data.append(row)
@@ -107,6 +113,18 @@ class Body:
                 if len(self._pending) > _MOST_ASIDES:
                     data += self._resume(self.n_rows + len(data))
         self._convert(data)
+
+    def may_hold_totals(self, lines: str) -> bool:
+        """Tell whether a line has a word such as Total where the table's rows have a label."""
+        return self._has_plain_labels and bool(_TOTALS_ROW.search(lines))
+
+    def _is_totals(self, label: str) -> bool:
+        """Tell a row of totals from a mode such as RMS, which labels one row after another."""
+        is_totals, is_repeated = self.may_hold_totals(label), label == self._last_label
+        self._last_label = label
+        if is_totals and is_repeated:
+            self._has_plain_labels = False
+        return is_totals and not is_repeated
 
     def finish(self) -> None:
         """Judge the rows at the end, which may be a footer or a line that was cut short."""

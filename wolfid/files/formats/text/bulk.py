@@ -92,6 +92,8 @@ def _parse(block: bytes, plan: Plan, body: Body) -> Columns | None:
     # A comment could pass for a row whose first cell is a label.
     if 0 in layout.text_columns and any(sign in block for sign in (b"#", b"%", b"*", b"//", b"!")):
         return None
+    if body.may_hold_totals(block[-1000:].decode("latin-1")):
+        return None
     try:
         table = csv.read_csv(
             pa.BufferReader(block),

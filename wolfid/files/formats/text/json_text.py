@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wolfid.errors import FileError
+from wolfid.files.columns.names import TAG_WORDS, is_called
 from wolfid.files.columns.stamps import elapsed, parse_stamp
 from wolfid.files.columns.table import Column, Table
 from wolfid.files.formats.text.cells import MISSING
@@ -17,6 +18,8 @@ from wolfid.files.formats.variables import table_of
 
 _START = re.compile(r'\s*(\{\s*"[^"]*"\s*:|\[\s*[{\[]|\[\s*\n\s*[-\d])')
 _SYSID_COLUMNS = (("time", "s"), ("voltage", "V"), ("position", ""), ("velocity", ""))
+_INDEX = re.compile(r"-?\d+(\.\d+)?")
+_KEYS = ".index"
 
 Arrays = Iterator[tuple[str, NDArray[Any]]]
 
@@ -37,7 +40,7 @@ def read_json(text: str) -> Table:
             return tests
         if isinstance(content, dict) and {"format", "provenance"} <= content.keys():
             raise FileError("It is a wolfid model, in JSON. Name a recording here.")
-        table = table_of("JSON", list(_arrays("", content)))
+        table = table_of("JSON", _without_copies(_arrays("", content)))
     except (ValueError, OverflowError, RecursionError) as error:
         raise FileError(
             f"It starts like JSON but is not valid ({str(error)[:200]}). Save it again, or as CSV."
@@ -68,17 +71,25 @@ def _arrays(name: str, value: Any) -> Arrays:
             # This is how pandas and many databases write a table.
             value = {key: one for key, one in value.items() if key not in ("columns", "data")}
             value |= dict(zip(map(str, names), map(list, zip(*rows, strict=True)), strict=True))
-        if len(value) > 4 and all(key.isdigit() for key in value):
+        if len(value) > 4 and all(_INDEX.fullmatch(key) or parse_stamp(key) for key in value):
+            # pandas writes each column with the index as its keys.
+            if list(value) != [str(at) for at in range(len(value))]:
+                yield f"{name}{_KEYS}", _vector(list(value))
             yield from _arrays(name, list(value.values()))
             return
         for key, member in value.items():
             yield from _arrays(f"{name}.{key}".lstrip("."), member)
     elif not isinstance(value, list):
-        yield name, np.asarray(value if isinstance(value, int | float) else "")
+        yield name, np.asarray(value if isinstance(value, int | float | str) else "")
     elif _is_table(value):
         across = value if len(value) < len(value[0]) else zip(*value, strict=True)
         for at, column in enumerate(across, 1):
             yield from _arrays(name and f"{name}_{at}", list(column))
+    elif len(value) > 0 and len({*map(_title, value)} - {""}) == len(value):
+        for record in value:
+            for key, member in record.items():
+                suffix = "" if isinstance(member, list) else f".{key}"
+                yield from _arrays(_title(record) + suffix, member)
     elif any(isinstance(one, dict) for one in value):
         records = [one if isinstance(one, dict) else {} for one in value]
         for key in dict.fromkeys(key for record in records for key in record):
@@ -88,6 +99,23 @@ def _arrays(name: str, value: Any) -> Arrays:
             yield from _arrays(f"{name}_{at}".lstrip("_"), member)
     else:
         yield name, _vector(value)
+
+
+def _title(record: Any) -> str:
+    """Return the name in a record such as {"name": "u", "unit": "V", "data": [...]}."""
+    if not isinstance(record, dict) or sum(isinstance(one, list) for one in record.values()) != 1:
+        return ""
+    names = (one for key, one in record.items() if is_called(key, TAG_WORDS | {"label", "target"}))
+    return next((one for one in names if isinstance(one, str)), "")
+
+
+def _without_copies(arrays: Arrays) -> list[tuple[str, NDArray[Any]]]:
+    """Keep a single index where every column brings the same."""
+    found = list(arrays)
+    keys = [values for name, values in found if name.endswith(_KEYS)]
+    if keys and all(np.array_equal(keys[0], one) for one in keys):
+        return [("index", keys[0]), *(one for one in found if not one[0].endswith(_KEYS))]
+    return found
 
 
 def _is_table(rows: Any) -> bool:

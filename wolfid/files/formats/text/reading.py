@@ -13,7 +13,7 @@ from wolfid.files.formats.text.tables import read_delimited
 from wolfid.files.options import ReadOptions
 
 _BYTES_JUDGED = 50_000
-_MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|svg)", re.IGNORECASE)
+_MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|svg|[a-z][^<>]*>\s*<[a-z])", re.IGNORECASE)
 # Loudspeaker measurements have no header, so their ending says what the columns are.
 _BY_SUFFIX = {".zma": ("Impedance", "Ω"), ".frd": ("Level", "dB")}
 
@@ -55,7 +55,12 @@ def _name_by_convention(table: Table, suffix: str, head: list[str]) -> None:
         table.columns[0].unit = "s" if head[0].startswith("time") else "Hz"
         if any(line.startswith("Step Information") for line in head):
             table.notes.append("It steps a parameter, so its runs may be of different circuits.")
+    if any(re.match(r"\s+Transient Analysis  |Index\s+TIME\s+[VI]\(", one) for one in head[:9]):
+        table.is_simulated = True
     if any(column.name for column in table.columns):
+        if suffix in _BY_SUFFIX and len(table.columns) in (2, 3):
+            level = table.columns[1]
+            level.unit = level.unit or _BY_SUFFIX[suffix][1]
         return
     # ngspice's wrdata writes numbers of one width, with a space after each.
     if re.fullmatch(r"(?:[ -]\d\.\d{6,}e[+-]\d\d+ ){2,}", head[0]):

@@ -58,7 +58,7 @@ class TagCollector:
 def tag_collector(layout: Layout, headings: Headings) -> TagCollector | None:
     """Return a collector for the column that is called a tag, or whose words take turns."""
     names = [headings.names.get(at, "") for at in layout.dense]
-    if not layout.turnover or len(names) < 2:
+    if not layout.turnover:
         return None
     signs = {
         at: (turnover > 0.3, is_called(headings.names.get(at, ""), TAG_WORDS))
@@ -67,5 +67,5 @@ def tag_collector(layout: Layout, headings: Headings) -> TagCollector | None:
     best = max(signs, key=lambda at: (sum(signs[at]), signs[at], -at))
     takes_turns, is_named = signs[best]
     has_value = any(is_called(name, VALUE_WORDS) for name in names)
-    is_likely = takes_turns or has_value or (is_named and len(names) == 2)
+    is_likely = takes_turns or has_value or ((is_named or headings.row is None) and len(names) == 2)
     return TagCollector(best, layout, headings) if is_likely else None

@@ -22,17 +22,19 @@ _PARTS = {
 }
 # Version 1 divides each parameter by the resistance, to half this power for each of its two ports.
 _POWERS = {"s": (0, 0), "z": (1, 1), "y": (-1, -1), "h": (1, -1), "g": (-1, 1)}
-_OPTION_LINE = re.compile(r"#(\s*([kmg]?hz|[szyhg]|ri|ma|db|r\s+[\d.e+-]+)\b)*\s*")
+_OPTION = r"([kmg]?hz|[szyhg]|ri|ma|db|r\s*\d[\d.,e+-]*)\b"
 
 
 def is_touchstone(head: Sequence[str], suffix: str) -> bool:
     first = next(filter(None, map(_content, head)), "")
     if first.startswith("[version]"):
         return True
-    is_named = re.fullmatch(r"\.[szyhg]\d+p", suffix)
+    if re.fullmatch(r"\.[szyhg]\d+p", suffix):
+        # Writers vary the end of the option line, and may put any amount of comment before it.
+        return first in ("", "#") or bool(re.match(rf"#\s*{_OPTION}", first))
     # Without the ending, "# Hz dB" could be the header of a plain table.
     is_full = len(first[1:].split()) >= 3
-    return bool(len(first) < 200 and _OPTION_LINE.fullmatch(first) and (is_named or is_full))
+    return bool(len(first) < 200 and re.fullmatch(rf"#(\s*{_OPTION})*\s*", first) and is_full)
 
 
 def read_touchstone(lines: Iterable[str]) -> Table:
@@ -76,13 +78,17 @@ def _parts(lines: Iterable[str]) -> tuple[list[str], dict[str, str], list[list[f
     rows, section = [], "network data"
     for number, line in enumerate(map(_content, lines), 1):
         if line.startswith("#"):
-            options = line[1:].split() if options is None else options
+            # The resistance may be written R50, or 50,0.
+            words = re.findall(r"[a-z]+|\d[\d.e+-]*", re.sub(r"(?<=\d),(?=\d)", ".", line))
+            options = words if options is None else options
         elif line.startswith("["):
             section, _, value = line[1:].partition("]")
             keywords[section] = value.strip()
         elif line and section == "network data":
+            # Where spaces separate and no point shows, commas mark the decimals.
+            is_decimal = "." not in line and re.search(r"\d\s+[-+\d]", line)
             try:
-                rows.append([float(cell) for cell in line.replace(",", " ").split()])
+                rows.append([*map(float, line.replace(",", "." if is_decimal else " ").split())])
             except ValueError:
                 raise FileError(
                     f"Line {number} is not Touchstone data: {line[:60]!r}. Mend or remove it."
