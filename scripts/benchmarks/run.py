@@ -3,6 +3,7 @@
 import argparse
 
 import export_accuracy
+import field_cases
 import fixed_point
 import hard_cases
 import identification_speed as speed
@@ -22,6 +23,8 @@ PARTS = {
     "bbob": optimizer_bbob.measure_bbob,
     "ingredients": optimizer_bbob.measure_ingredients,
     "hard-cases": hard_cases.measure_hard_cases,
+    "field-cases": field_cases.measure_field_cases,
+    "field-trust": field_cases.measure_trust,
     "order-search": real_recordings.measure_order_search,
     "scale": speed.measure_scale,
     "high-orders": speed.measure_high_orders,

@@ -46,7 +46,19 @@ def test_the_printed_equation_can_be_typed_into_lfilter(cli, csv_file, u, b, a):
             sides[-1][int(lag or 0)] = float(size or 1) * (-1 if sign else 1)
 
     assert_allclose(signal.lfilter(sides[1], sides[0], u), y, atol=1e-6)
-    assert all(label in text for label in ("Poles", "Zeros", "DC gain", "Fit", "Runners-up"))
+    assert all(label in text for label in ("Poles", "Zeros", "DC gain", "Fit"))
+
+
+def test_the_verdict_leads_and_the_search_waits_for_verbose(cli, csv_file, u, y):
+    brief, full = (
+        cli("identify", csv_file(u=u, y=y), *more).stdout for more in ([], ["--verbose"])
+    )
+
+    assert brief.startswith("A good model.")
+    assert [("Runners-up" in text, "pack search" in text) for text in (brief, full)] == [
+        (False, False),
+        (True, True),
+    ]
 
 
 def test_validation_files_are_read_by_the_models_channel_names(cli, csv_file, tmp_path, u, y):

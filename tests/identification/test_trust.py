@@ -198,7 +198,8 @@ def test_an_integrator(rng, u, structure, warned):
     y = signal.lfilter([0, 1], [1, -1], u) + 0.1 * rng.normal(size=500)
     result = wolfid.identify(u, y, **structure)
 
-    assert warned(result, "stability limit", "integrates")
+    assert warned(result, "integrates")
+    assert warned(result, "stability limit") == bool(structure)
     assert result.fit_percent > 95
 
 
@@ -270,4 +271,4 @@ def test_validation_names_a_moved_baseline_and_refuses_a_steady_record(rng, u, n
 def test_feedback_that_peaks_within_the_same_sample(seed, warned):
     reference = np.random.default_rng(seed).normal(size=500)
     y = signal.lfilter([0, 0.5], [1, -0.8], reference)
-    assert warned(wolfid.identify(reference - 0.5 * y, y, **FIRST_ORDER), "foretells", "feedback")
+    assert warned(wolfid.identify(reference - 0.5 * y, y, **FIRST_ORDER), "unstable", "feedback")

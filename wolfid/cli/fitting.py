@@ -55,6 +55,21 @@ Range = Annotated[
 ]
 Detrend = Annotated[bool, _record("Allow for a straight-line drift of the output.", "--detrend")]
 Decimate = Annotated[int, _record("Low-pass filter and keep every Nth sample.", metavar="N")]
+Noise = Annotated[
+    Literal["auto", "white", "coloured"],
+    _record("Fit a noise model for drift, hum and feedback: on evidence, never, or always."),
+]
+Outliers = Annotated[
+    Literal["auto", "keep"], _record("Set spikes and clipped samples aside, or fit them.")
+]
+AllowUnstable = Annotated[
+    bool,
+    _record("Allow an unstable model, for a plant recorded in closed loop.", "--allow-unstable"),
+]
+Curve = Annotated[
+    Literal["input", "output", "both"] | None,
+    _record("Fit a static curve too: a dead zone, a saturation or a curved sensor."),
+]
 
 
 def ends_of(text: str, flag: str, example: str) -> tuple[str, str]:

@@ -49,13 +49,22 @@ class Destinations:
             image_format(self.plot)
 
     def deliver(
-        self, result: "Result | MultiOutputResult", *, as_json: bool, command: str | None = None
+        self,
+        result: "Result | MultiOutputResult",
+        *,
+        as_json: bool,
+        verbose: bool = False,
+        command: str | None = None,
     ) -> None:
         self.write_and_show(
             save=result.model.save,
             report=partial(result.report, command=command or terminal.command_line()),
             plot=result.plot,
-            show=lambda: terminal.print_json(result.to_dict()) if as_json else show_result(result),
+            show=lambda: (
+                terminal.print_json(result.to_dict())
+                if as_json
+                else show_result(result, verbose=verbose)
+            ),
         )
 
     def write_and_show(
@@ -94,30 +103,23 @@ def _draw(plot: Callable[[], "Figure"], path: Path) -> None:
     save_figure(plot(), path)
 
 
-def show_result(result: "Result | MultiOutputResult") -> None:
+def show_result(result: "Result | MultiOutputResult", *, verbose: bool = False) -> None:
     from wolfid.identification.outputs import MultiOutputResult
     from wolfid.identification.report import summary
 
+    show_verdict(result.verdict, result.warnings)
     if isinstance(result, MultiOutputResult):
         outputs.show_tables(result)
-        show_verdict(result.verdict, result.warnings)
         return
-    terminal.out.print(summary.structure_text(result), style="bold")
+    lines = [*summary.model_lines(result), *result._fit_lines()]
+    if verbose:
+        lines += [*summary.runners_up(result), ("Search", summary.search_text(result))]
+        stages = summary.stage_rows(result)
+        lines += [("", f"{name:<24}{count:>8}   mse {mse}") for name, count, mse in stages]
+    show_lines(lines)
+    terminal.out.print(f"\n{summary.structure_text(result)}", style="bold")
     equation = summary.equation_text(result).replace("\n", "\n    ")
-    terminal.out.print(f"\n    {equation}\n")
-    show_lines(
-        [
-            *summary.model_lines(result),
-            *result._fit_lines(),
-            *summary.runners_up(result),
-            ("Search", summary.search_text(result)),
-            *(
-                ("", f"{name:<24}{count:>8}   mse {mse}")
-                for name, count, mse in summary.stage_rows(result)
-            ),
-        ]
-    )
-    show_verdict(result.verdict, result.warnings)
+    terminal.out.print(f"    {equation}")
 
 
 def show_lines(lines: Sequence[tuple[str, str]]) -> None:
@@ -127,7 +129,8 @@ def show_lines(lines: Sequence[tuple[str, str]]) -> None:
 
 
 def show_verdict(verdict: "Verdict", warnings: Sequence[str]) -> None:
-    terminal.out.print()
     terminal.paragraph(str(verdict), _STYLES[verdict.grade])
     for warning in warnings:
-        terminal.paragraph(f"Warning: {warning}", "yellow")
+        label = verdict._label(warning)
+        terminal.paragraph(f"{label}: {warning}", "yellow" if label == "Warning" else "")
+    terminal.out.print()

@@ -11,7 +11,7 @@ from wolfid.errors import ModelError
 from wolfid.filters import cascade, sections
 from wolfid.filters.continuous import ContinuousModel
 from wolfid.filters.figures import INTEGRATOR_POLE
-from wolfid.filters.model import Model
+from wolfid.filters.model import LinearModel, Model
 
 #: A filter follows a system if it is within this share of it, about 0.1 dB and 0.6°.
 FOLLOWS = 0.01
@@ -64,7 +64,9 @@ def sampled(system: ContinuousModel, frequencies: Array, fs: float | None = None
     return Model(b, a, sos=sos + 0.0, delay=round(system.dead_time * rate), fs=rate)
 
 
-def resampled(system: ContinuousModel, frequencies: Array, like: Model) -> tuple[Array, Array]:
+def resampled(
+    system: ContinuousModel, frequencies: Array, like: LinearModel
+) -> tuple[Array, Array]:
     """Return a and b for a system that differs little from the one behind a sampled model."""
     spare = len(like.b) - 1 - len(system.zeros)
     return _expanded(system, _matched(system, frequencies, like.fs or 1.0, spare)[1], spare)

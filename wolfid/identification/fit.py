@@ -10,7 +10,7 @@ from wolfid.arrays import Array
 from wolfid.identification.structure import Candidate, Structure
 
 if TYPE_CHECKING:
-    from wolfid.filters.model import Model
+    from wolfid.filters.curves import SingleOutput
     from wolfid.identification.criteria.criterion import Criterion
     from wolfid.identification.numerics.correlation import Colour
     from wolfid.identification.numerics.least_squares import LeastSquares
@@ -102,5 +102,5 @@ class Fit:
         return self.problem.residual(self)
 
     @cached_property
-    def model(self) -> Model:
+    def model(self) -> SingleOutput:
         return self.criterion.model(self)

@@ -7,6 +7,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from wolfid.errors import OptionError, SignalError
+from wolfid.filters.curves import SingleOutput
 from wolfid.identification import DEFAULT_OPTIMIZER
 from wolfid.identification.data.data import Labels
 from wolfid.identification.data.record import Record, Span
@@ -17,8 +18,9 @@ from wolfid.identification.result import Identification, account_of
 from wolfid.identification.search.direct import DIRECT, fit_directly
 from wolfid.identification.search.pole_search import PoleSearch
 from wolfid.identification.search.progress import ProgressCallback
-from wolfid.identification.selection import start
+from wolfid.identification.selection.plant import estimate_plant
 from wolfid.identification.selection.refusals import require_usable_record
+from wolfid.identification.selection.start import settle_start
 from wolfid.optimizers.search import Optimizer
 from wolfid.wording import counted
 
@@ -38,6 +40,10 @@ def identify(
     range: Span | None = None,
     detrend: bool = False,
     decimate: int = 1,
+    noise: Literal["auto", "white", "coloured"] = "auto",
+    outliers: Literal["auto", "keep"] = "auto",
+    allow_unstable: bool = False,
+    curve: Literal["input", "output", "both"] | None = None,
     optimizer: str | Optimizer = DEFAULT_OPTIMIZER,
     method: Literal["poles", "direct"] = "poles",
     effort: float = 1.0,
@@ -45,9 +51,12 @@ def identify(
     labels: Labels | None = None,
     progress: ProgressCallback | None = None,
 ) -> Identification:
-    """Find the stable filter whose simulation of `u` is closest to `y` in mean square.
+    """Find the stable filter that best describes the plant behind an input `u` and an output `y`.
 
         y ≈ output_offset + delayed(lfilter(b, a, u - input_offset), delay)
+
+    It minimizes the simulation's mean squared error, unless the record shows drift, hum, feedback,
+    an integrator or outliers. With poles, zeros and delay all given, those only draw warnings.
 
     Args:
         u: Shape (samples,) or (samples, inputs), or a list with one such array per run.
@@ -64,6 +73,10 @@ def identify(
         range: Use only the samples start <= n < stop of each run, counted from 0.
         detrend: Fit a straight-line drift of the output too. It is not part of the model.
         decimate: Low-pass filter, and keep every so many samples. The model has the lower rate.
+        noise: "coloured" always fits a noise model (Box-Jenkins), and "white" never does.
+        outliers: "keep" fits spikes and clipped samples like any others.
+        allow_unstable: Return an `UnstableModel` if the record, made in closed loop, calls for one.
+        curve: Fit a static curve before the filter, after it, or both (Hammerstein-Wiener).
         optimizer: The name of the optimizer that searches the poles, or an optimizer.
         method: "direct" hands raw coefficients to the optimizer, as the papers do.
         effort: Scales the search.
@@ -86,36 +99,43 @@ def identify(
         detrend=detrend,
         holdout=holdout,
         method=method,
+        noise=noise,
+        outliers=outliers,
+        allow_unstable=allow_unstable,
+        curve=curve,
     )
     with one_thread():
         search = PoleSearch(options.optimizer, options.seed, options.effort, progress)
         result = _identified(whole, second, options, search)
     provenance = options.provenance(
         *("offset", "initial", "holdout", "detrend", "method"),
+        *("noise", "outliers", "allow_unstable", "curve"),
         range=range and [None if end is None else int(end) for end in range],
         decimate=whole.decimation,
     )
-    provenance |= result.fit.to_dict() | (labels.to_dict() if labels else {})
+    provenance |= (
+        result.fit.to_dict() | {"found": result._found} | (labels.to_dict() if labels else {})
+    )
     return replace(result, model=result.model.replace(provenance=provenance))
 
 
 def _identified(
     whole: Record, second: Record | None, options: Options, search: PoleSearch
 ) -> Identification:
-    record = whole.head(1 - options.holdout) if options.holdout else whole
+    record = whole.before_holdout(options.holdout)
     require_usable_record(record, options)
+    model: SingleOutput
     if options.method == "direct":
         fit, (model, trace, used) = None, fit_directly(record, options)
         account = account_of(trace, {DIRECT: used}, trace.errors[DIRECT])
     else:
         with search.progress.part(0.95):
-            criterion = start.first_criterion(record, options)
-            fit = start.estimate_record(criterion, options, search)
-            final = start.settle_start(fit, options, search)
+            fit = estimate_plant(record, options, search)
+            final = settle_start(fit, options, search)
         model, account = final.model, account_of(fit.trace, search.spent(), final.mse)
     search.progress.report("Checking the model")
     return Identification(
-        model=model, **account, **review_record(model, fit, record, whole, second, options, search)
+        model=model, **account, **review_record(model, fit, whole, second, options, search)
     )
 
 

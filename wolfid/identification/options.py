@@ -1,7 +1,7 @@
 """The options of an identification, checked once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,10 @@ class Options:
     #: None is the automatic check.
     holdout: float | None
     method: str
+    noise: str
+    outliers: str
+    allow_unstable: bool
+    curve: str | None
 
     @staticmethod
     def checked(
@@ -51,9 +55,22 @@ class Options:
         detrend: bool = False,
         holdout: object = None,
         method: str = "poles",
+        noise: str = "auto",
+        outliers: str = "auto",
+        allow_unstable: bool = False,
+        curve: str | None = None,
     ) -> "Options":
         if positive_number(effort, "effort") > MAX_EFFORT:
             raise OptionError(f"effort is {effort:g}. Give at most {MAX_EFFORT}; 1 is the default.")
+        if noise == "coloured" and curve in ("output", "both"):
+            raise OptionError(
+                "A noise model cannot be fitted behind an output curve. Leave one of them out."
+            )
+        if noise == "white" and allow_unstable:
+            raise OptionError(
+                "An unstable plant is recorded under feedback, which needs a noise model. "
+                "Leave the noise to be chosen."
+            )
         return Options(
             poles=None if poles is None else whole_number(poles, "poles", most=MAX_POLES),
             zeros=None if zeros is None else whole_number(zeros, "zeros", most=MAX_ZEROS),
@@ -66,6 +83,10 @@ class Options:
             detrend=bool(detrend),
             holdout=_fraction(holdout),
             method=one_of(method, ("poles", "direct"), "method"),
+            noise=one_of(noise, ("auto", "white", "coloured"), "noise"),
+            outliers=one_of(outliers, ("auto", "keep"), "treatment of outliers"),
+            allow_unstable=bool(allow_unstable),
+            curve=None if curve is None else one_of(curve, ("input", "output", "both"), "curve"),
         )
 
     @property
@@ -74,6 +95,24 @@ class Options:
         if self.poles is None or self.zeros is None or self.delays is None:
             return None
         return Structure(self.poles, self.zeros, self.delays)
+
+    @property
+    def is_pinned(self) -> bool:
+        """Whether the objective stays the plain simulation error, whatever the record shows."""
+        is_asked_for_more = self.noise == "coloured" or self.allow_unstable or self.curve
+        return self.structure is not None and not is_asked_for_more
+
+    @property
+    def may_model_noise(self) -> bool:
+        return self.noise != "white" and not self.is_pinned
+
+    @property
+    def may_set_aside(self) -> bool:
+        return self.outliers == "auto" and not self.is_pinned
+
+    def less_poles(self, count: int) -> "Options":
+        """Return the options for the rest of a filter, of which some poles are held."""
+        return self if self.poles is None else replace(self, poles=self.poles - count)
 
     def provenance(self, *names: str, **others: Any) -> dict[str, Any]:
         """Return how a model was made, as JSON data: the search's options, and those named."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
@@ -10,11 +11,13 @@ from typing import TYPE_CHECKING, Any
 from wolfid.arrays import Array, ComplexArray, frozen
 from wolfid.atomic import PathLike, write_text
 from wolfid.filters.continuous import ContinuousModel
+from wolfid.filters.curves import with_curves
 from wolfid.filters.figures import Figures, analogue_figures, engineering_figures
-from wolfid.filters.model import Model
+from wolfid.filters.model import LinearModel, Model
 from wolfid.identification.data.data import Data
 from wolfid.identification.data.record import Record
 from wolfid.identification.data.response import Response
+from wolfid.identification.diagnostics.curve_figures import curve_figures
 from wolfid.identification.diagnostics.residuals import ResidualTests
 from wolfid.identification.diagnostics.scoring import Score
 from wolfid.identification.diagnostics.uncertainty import Uncertainty
@@ -59,7 +62,8 @@ class Result(ABC):
     `history` has rows (evaluations, best mean squared error so far).
     """
 
-    model: Model
+    #: A `Model`, unless an unstable one or curves were asked for.
+    model: Model | Any
     mse: float
     fit_percent: float
     warnings: list[str]
@@ -74,6 +78,10 @@ class Result(ABC):
     def figures(self) -> Figures:
         """DC gain, dead time, time constants, natural frequencies and damping."""
         return engineering_figures(self.model)
+
+    @property
+    def _linear(self) -> LinearModel:
+        return with_curves(self.model).linear
 
     def plot(self) -> Figure:
         """Return a Matplotlib figure with the main panels."""
@@ -99,8 +107,11 @@ class Result(ABC):
         """Return the result as JSON data."""
         figures = asdict(self.figures)
         figures["modes"] = [
-            mode | {"pole": [mode["pole"].real, mode["pole"].imag]} for mode in figures["modes"]
+            {name: None if value == math.inf else value for name, value in mode.items()}
+            | {"pole": [mode["pole"].real, mode["pole"].imag]}
+            for mode in figures["modes"]
         ]
+        figures["curves"] = [asdict(one) for one in curve_figures(self.model)]
         return {
             "model": self.model.to_dict(),
             "mse": self.mse,
@@ -128,6 +139,7 @@ class Identification(Result):
     residuals: ResidualTests = field(repr=False)
     _data: Record = field(repr=False)
     _second_record: Record | None = field(repr=False)
+    _found: dict[str, Any] = field(repr=False)
 
     def _fit_lines(self) -> list[summary.Line]:
         return summary.score_lines(self)

@@ -9,18 +9,24 @@ from numpy.typing import ArrayLike
 
 from wolfid.arrays import one_of
 from wolfid.errors import OptionError, SignalError
-from wolfid.filters.model import Model
+from wolfid.filters.curves import SingleOutput, with_curves
+from wolfid.filters.outputs import AnyModel
 from wolfid.filters.rates import shared_rate
 from wolfid.identification.data.onset import is_mostly_noise
 from wolfid.identification.data.record import Record, Span
 from wolfid.identification.diagnostics import data_checks
 from wolfid.identification.diagnostics.residuals import ResidualTests, residual_tests
+from wolfid.identification.diagnostics.review import treated_alike
 from wolfid.identification.diagnostics.scoring import Score, residual_of, score
-from wolfid.identification.diagnostics.verdict import Finding, Verdict, judge, poor_fit
+from wolfid.identification.diagnostics.uncertainty import Z95
+from wolfid.identification.diagnostics.verdict import POOR_FIT, Finding, Verdict, judge, poor_fit
+from wolfid.identification.numerics import correlation
 from wolfid.identification.numerics.threads import one_thread
 
 # Above this fit, a constant error does not matter.
 _HARMLESS_SHIFT = 99
+# A record confirms a model's response if it bounds the error of that to this share.
+_CONFIRMED = 0.1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -52,7 +58,7 @@ class Validation:
 
 
 def validate(
-    model: Model,
+    model: AnyModel,
     u: ArrayLike,
     y: ArrayLike,
     *,
@@ -66,7 +72,7 @@ def validate(
 
     The arguments are those of `identify`. Given the same ones, it gives the same fit.
     """
-    if not isinstance(model, Model):
+    if not isinstance(model, SingleOutput):
         raise OptionError(
             f"validate takes a model first, not {type(model).__name__}. "
             "Pass result.model, or wolfid.load(path)."
@@ -76,17 +82,15 @@ def validate(
     one_of(initial, ("auto", "zero"), "initial state")
     _require_movement(record)
     with one_thread():
+        record = treated_alike(record, model, model.provenance.get("found"))
         fit = score(model, record, initial=initial, detrend=bool(detrend))
-        tests = residual_tests(model, record, fit)
+        tests = residual_tests(with_curves(model).linear, record, fit)
     findings = [
-        *poor_fit(
-            fit.fit_percent,
-            "Check the channels, their units and the operating point, or identify a new model.",
-        ),
+        *_fit_findings(record, fit, tests),
         *_shift_findings(record, fit),
         *data_checks.gaps(record),
-        *data_checks.clipping(record, fit),
-        *data_checks.spikes(record, fit),
+        *data_checks.outliers(record, fit, "Blank such samples to make them gaps."),
+        *data_checks.input_clipping(record, fit),
     ]
     return Validation(
         fit=fit,
@@ -104,6 +108,28 @@ def _require_movement(record: Record) -> None:
             "The input is constant and the output holds only noise, so this record cannot judge "
             "a model. Use one in which they move."
         )
+
+
+def _fit_findings(record: Record, fit: Score, tests: ResidualTests) -> list[Finding]:
+    """A poor fit rules a model out, unless its response shows clearly through a disturbance."""
+    span, remedy = (
+        correlation.excerpt(fit.simulated),
+        "Check the channels, their units and the operating point, or identify a new model.",
+    )
+    residual = residual_of(record, fit)[span]
+    if fit.fit_percent < POOR_FIT and any(tests.inputs) and np.ptp(residual) > 0:
+        error, response = (
+            correlation.whitened(x, like=residual) for x in (residual, fit.simulated[span])
+        )
+        size = float(response @ response) + 1e-300
+        doubt = abs(error @ response) / size + Z95 * np.sqrt(error.var() / size)
+        if doubt < _CONFIRMED and tests._missed_share * (error @ error) < _CONFIRMED**2 * size:
+            text = (
+                f"The fit is only {fit.fit_percent:.1f} %, but what is left is a disturbance: the "
+                "model's response shows through it at the right size."
+            )
+            return [Finding(text)]
+    return poor_fit(fit.fit_percent, remedy)
 
 
 def _shift_findings(record: Record, fit: Score) -> Iterator[Finding]:

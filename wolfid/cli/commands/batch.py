@@ -39,6 +39,10 @@ def command(
     span: fitting.Range = None,
     detrend: fitting.Detrend = False,
     decimate: fitting.Decimate = 1,
+    noise: fitting.Noise = "auto",
+    outliers: fitting.Outliers = "auto",
+    allow_unstable: fitting.AllowUnstable = False,
+    curve: fitting.Curve = None,
     optimizer: settings.OptimizerOption = DEFAULT_OPTIMIZER,
     preset: settings.PresetOption = None,
     assignments: settings.SetOption = None,
@@ -56,6 +60,12 @@ def command(
     from wolfid.studies.batch import Recipe, identify_folder
 
     chosen = settings.chosen_optimizer(optimizer, preset, assignments)
+    asked: dict[str, Any] = {
+        "noise": noise,
+        "outliers": outliers,
+        "allow_unstable": allow_unstable,
+        "curve": curve,
+    }
     # Mistakes in the options should stop the batch, not fail once per file.
     Options.checked(
         inputs=len(delay or [0]),
@@ -66,6 +76,7 @@ def command(
         seed=seed,
         effort=effort,
         holdout=holdout,
+        **asked,
     )
     checked(source.options)
     whole_number(decimate, "decimate", least=1)
@@ -80,6 +91,8 @@ def command(
         "holdout": holdout,
         "detrend": detrend,
         "decimate": decimate,
+        # Defaults are left out, so that folders stored without these settings still resume.
+        **{name: value for name, value in asked.items() if value not in ("auto", False, None)},
     }
     channels = {"inputs": source.inputs, "output": source.output, "range": span}
     recipe = Recipe(

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from wolfid.identification.outputs import MultiOutputResult
     from wolfid.identification.result import Result
 
-_OTHER = "Impulse and frequency responses"
+_OTHER = "Step, impulse and frequency responses"
 _SEARCH = "Optimizer"
 # The rate is this many times the highest frequency, when a delay is given without one.
 _RATE_MARGIN = 2.5
@@ -39,6 +39,9 @@ def command(
     plot: Annotated[Path | None, Option(help="Draw to this .png, .svg or .pdf file.")] = None,
     force: saving.Force = False,
     json: terminal.Json = False,
+    verbose: Annotated[
+        bool, Option("--verbose", help="Show the runners-up and the search's stages too.")
+    ] = False,
     poles: fitting.Poles = None,
     zeros: fitting.Zeros = None,
     delay: fitting.Delay = None,
@@ -52,6 +55,14 @@ def command(
     span: fitting.Range = None,
     detrend: fitting.Detrend = False,
     decimate: fitting.Decimate = 1,
+    noise: fitting.Noise = "auto",
+    outliers: fitting.Outliers = "auto",
+    allow_unstable: fitting.AllowUnstable = False,
+    curve: fitting.Curve = None,
+    step: Annotated[
+        bool,
+        Option("--step", help="FILE is the response to a unit step.", rich_help_panel=_OTHER),
+    ] = False,
     impulse: Annotated[
         bool, Option("--impulse", help="FILE is an impulse response.", rich_help_panel=_OTHER)
     ] = False,
@@ -81,24 +92,30 @@ def command(
     Example: wolfid identify recording.csv --save model.json --report report.html
     """
     of_record = {
-        "--offset": offset != "auto",
         "--initial": initial != "auto",
         "--holdout": holdout is not None,
         "--validate": validate is not None,
-        "--detrend": detrend,
         "--decimate": decimate != 1,
+        "--allow-unstable": allow_unstable,
+        "--curve": curve is not None,
         "--input": bool(source.inputs),
         "a second file": len(files) > 1,
     }
     of_time = {"--range": span is not None, "--method": method != "poles", "--impulse": impulse}
+    of_time |= {"--step": step, "--offset": offset != "auto", "--detrend": detrend}
+    of_time |= {"--noise": noise != "auto", "--outliers": outliers != "auto"}
     of_response = {"--band": band is not None, "--relative": relative}
     of_response |= {f"--{k.replace('_', '-')}": v is not None for k, v in vars(columns).items()}
     if response:
         _refuse(of_record | of_time, "does not apply to a frequency response. Leave it out.")
     else:
         _refuse(of_response, "applies to a frequency response. Add --response, or leave it out.")
-    if impulse:
-        _refuse(of_record, "does not apply to an impulse response. Leave it out.")
+    if impulse or step:
+        kind = "an impulse" if impulse else "a step"
+        _refuse(
+            of_record | {"--step": step and impulse},
+            f"does not apply to {kind} response. Leave it out.",
+        )
     destinations = Destinations(save, report, plot, force)
     destinations.check(
         [*files, *source.inputs, *source.outputs, validate, optimizer], prints_json=json
@@ -115,13 +132,16 @@ def command(
         options["shared_poles"] = shared_poles
     if response:
         result = _fit_response(files[0], source, columns, band, relative, options)
-    elif impulse:
-        result = _fit_impulse(files[0], source, span, options | {"method": method})
     else:
-        options |= {"offset": offset, "initial": initial, "holdout": holdout, "method": method}
-        options |= {"detrend": detrend, "decimate": decimate}
-        result = _fit_record(files, source, span, validate, options)
-    destinations.deliver(result, as_json=json)
+        options |= {"offset": offset, "detrend": detrend, "method": method}
+        options |= {"noise": noise, "outliers": outliers}
+        if impulse or step:
+            result = _fit_transient(files[0], source, span, step, options)
+        else:
+            options |= {"initial": initial, "holdout": holdout, "decimate": decimate}
+            options |= {"allow_unstable": allow_unstable, "curve": curve}
+            result = _fit_record(files, source, span, validate, options)
+    destinations.deliver(result, as_json=json, verbose=verbose)
 
 
 def _refuse(flags: dict[str, bool], reason: str) -> None:
@@ -161,29 +181,33 @@ def _fit_record(
         )
 
 
-def _fit_impulse(
-    file: str, source: reading.Source, span: str | None, options: dict[str, Any]
+def _fit_transient(
+    file: str, source: reading.Source, span: str | None, is_step: bool, options: dict[str, Any]
 ) -> "Result | MultiOutputResult":
-    import numpy as np
-
+    from wolfid.identification.data import transients
     from wolfid.identification.data.data import Labels
     from wolfid.identification.identify import identify
 
-    found = source.impulse(file)
+    found = source.step(file) if is_step else source.impulse(file)
     window = fitting.span_of(span, found.fs)
-    # The impulse goes at the start of the range, so that a range can cut off a leading delay.
-    pulse = np.eye(1, len(found.values), (window and window[0]) or 0)[0]
+    # The input acts at the start of the range, so that a range can cut off a leading delay.
+    first = (window and window[0]) or 0
+    if is_step:
+        u = transients.unit_step(len(found.values), first, found.start, found.fs)
+    else:
+        u = transients.unit_pulse(len(found.values), first)
+        if not transients.has_sensor_offset(found.values[slice(*window or [None])]):
+            options["offset"] = "none"
     with terminal.progress_bar() as progress:
         return identify(
-            pulse,
+            u,
             found.values,
             fs=found.fs,
-            offset="none",
             initial="zero",
             holdout=0,
             range=window,
             labels=Labels(
-                inputs=("impulse",),
+                inputs=("step" if is_step else "impulse",),
                 output=found.name,
                 output_unit=found.unit,
                 source=_title([file]),

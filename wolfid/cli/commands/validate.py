@@ -24,10 +24,10 @@ def command(
     Example: wolfid validate model.json second-run.csv
     """
     from wolfid.filters.describing import channel_names
-    from wolfid.filters.plants import load_plant
+    from wolfid.filters.plants import load_any
     from wolfid.identification.validation import validate
 
-    plant = load_plant(model)
+    plant = load_any(model)
     if len(files) == 1:
         signals = fitting.signals_like(source, files[0], *channel_names(plant))
     else:
@@ -48,5 +48,5 @@ def command(
     if json:
         terminal.print_json(result.to_dict())
         return
-    show_lines([("Fit", str(result.fit)), ("RMS error", f"{result.mse**0.5:.5g}")])
     show_verdict(result.verdict, result.warnings)
+    show_lines([("Fit", str(result.fit)), ("RMS error", f"{result.mse**0.5:.5g}")])

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from wolfid.arrays import Array
-from wolfid.filters.model import Model
+from wolfid.filters.curves import SingleOutput
 from wolfid.identification.fit import Fit
 from wolfid.identification.numerics.correlation import Colour
 from wolfid.identification.numerics.least_squares import LeastSquares
@@ -40,6 +40,15 @@ class Criterion(ABC):
     @property
     @abstractmethod
     def longest_delay(self) -> int: ...
+
+    @property
+    def shortest_delay(self) -> int:
+        return 0
+
+    @property
+    def models_noise(self) -> bool:
+        """Whether drift and hum have a model of their own, so that no pole gains by them."""
+        return False
 
     @property
     def resolution(self) -> float:
@@ -79,7 +88,7 @@ class Criterion(ABC):
     def colour(self, fit: Fit) -> Colour: ...
 
     @abstractmethod
-    def model(self, fit: Fit) -> Model:
+    def model(self, fit: Fit) -> SingleOutput:
         """Return a fit of the exact problem in the user's units."""
 
 

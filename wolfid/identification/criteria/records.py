@@ -1,32 +1,32 @@
-"""The error of a record's simulation."""
+"""The error of a model on a record: of its simulation or, with a noise model, its prediction."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache, partial
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
 from wolfid.arrays import Array, Mask
-from wolfid.filters.model import Model
+from wolfid.filters.curves import Curve, SingleOutput
 from wolfid.identification.criteria import delays as guessing
+from wolfid.identification.criteria import outer_poles
 from wolfid.identification.criteria.criterion import Criterion, colour_of_modes, radius_limit
+from wolfid.identification.criteria.free_run import steep_enough
+from wolfid.identification.criteria.noise import NoiseModel
+from wolfid.identification.criteria.record_models import model_of
+from wolfid.identification.criteria.summaries import Summaries
 from wolfid.identification.data.onset import Onset, is_pulse
 from wolfid.identification.data.record import Record, joined
 from wolfid.identification.fit import Fit
-from wolfid.identification.numerics import correlation
-from wolfid.identification.numerics.condensing import Condenser
+from wolfid.identification.numerics import correlation, denominators
 from wolfid.identification.numerics.least_squares import LeastSquares
-from wolfid.identification.numerics.realization import realize
 from wolfid.identification.numerics.time_domain import TimeDomain
 from wolfid.identification.structure import Delays, Structure
 
-# Longer records are searched through a summary.
-_LONGEST_PLAIN = 6000
-# A summary needs its gaps filled, by a first model from a stretch of this many samples.
-_PILOT = 2**14
 # From rest a late response is plain to see. In motion, the samples before it are lost.
 _LATEST_AT_REST, _LATEST_IN_MOTION = 0.9, 1 / 3
 # Compared delays may exceed the guess by these samples and this share of it, but by no more
@@ -35,30 +35,38 @@ _MARGIN, _MARGIN_OF_DELAY, _MARGIN_OF_RUN = 8, 0.25, 0.05
 # While structures are compared, a time constant may be this many records long, up to that many
 # samples. At the usual limit an integrator leaks, and a second pole would pay by mending that.
 _COMPARED_LENGTHS, _COMPARED_SAMPLES = 500, 1e7
-# An output is coarsely rounded if each of its levels comes up this many times on average.
-_REPEATS = 4
-# A run has settled if, in this share at its end, the inputs are this close to rest, and the
-# output is this many standard deviations from where it began.
-_ENDING, _UNDRIVEN, _RETURNED = 0.02, 0.01, 0.05
-# Offsets under this share of their signal's size are rounding error.
-_DUST = 1e-13
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class RecordCriterion(Criterion):
-    """A record, the treatment of its start, and what is estimated besides the filter."""
+    """A record, the treatment of its start, and all that is held while the poles are searched."""
 
     record: Record
     onset: Onset
-    #: Where the inputs are measured from.
+    #: Where the inputs rest.
     levels: Array
     has_state: bool = False
     has_offset: bool = False
     has_trend: bool = False
-    #: The output, with an earlier model's values in the gaps.
-    filling: Array | None = None
     #: With a free state, each run starts this many samples late. None means the longest delay.
     skip: int | None = None
+    #: The output, with an earlier model's values in the gaps.
+    filling: Array | None = None
+    #: Inputs that are left out, by index.
+    idle: frozenset[int] = frozenset()
+
+    noise: NoiseModel | None = None
+    is_fed_back: bool = False
+    #: The poles on or outside the unit circle, as a denominator.
+    outer: Array = field(default_factory=lambda: denominators.NONE)
+    #: An unstable model would have fitted, had one been allowed.
+    hides_instability: bool = False
+
+    #: None, or a curve or None for each input.
+    input_curves: tuple[Curve | None, ...] | None = None
+    #: A curve after the filter, and the filter's output about which it is linearized.
+    output_curve: Curve | None = None
+    inner: Array | None = None
 
     def at_rest(self, levels: Array) -> Self:
         return replace(self, levels=levels, has_state=False)
@@ -68,99 +76,184 @@ class RecordCriterion(Criterion):
         levels = self.record.inputs.mean(axis=1) if self.has_offset else self.levels
         return replace(self, has_state=True, levels=levels, onset=Onset.in_motion(levels))
 
+    def on(self, parts: list[slice]) -> Self:
+        """Keep some stretches of the record."""
+        filling, inner = (
+            None if whole is None else joined([whole[part] for part in parts])
+            for whole in (self.filling, self.inner)
+        )
+        has_state = self.has_state or any(part.start not in self.record.edges for part in parts)
+        record = self.record.parts(parts)
+        return replace(self, record=record, filling=filling, inner=inner, has_state=has_state)
+
+    def excerpt(self, length: int) -> Self:
+        """Keep the stretch of at most `length` samples in which the output moves most."""
+        if self.record.edges[-1] <= length:
+            return self
+        span = correlation.excerpt(self.record.filled_output, length)
+        edges = np.unique(np.clip(self.record.edges, span.start, span.stop)).tolist()
+        return self.on([slice(*ends) for ends in pairwise(edges)])
+
     def comparing(self, delays: Delays | None = None) -> Self:
         if delays is None:
             return replace(self, skip=0)
         margin = _MARGIN + _MARGIN_OF_DELAY * max(delays), _MARGIN_OF_RUN * min(self.record.lengths)
         return replace(self, skip=max(delays) + int(min(margin)))
 
-    @property
-    def needs_filling(self) -> bool:
-        """Whether the summary is only a stretch of the record, for want of values in the gaps."""
-        return self._lacks_filling and len(self._target) > _PILOT
+    # The signals in standard units.
 
-    def filled_by(self, fit: Fit) -> Self:
-        """Fill the gaps with the output of a fit to the exact problem."""
-        assert isinstance(fit.problem, TimeDomain)
-        fitted = fit.problem.combined(fit.denominator, fit.zeros, fit.coefficients)
-        output, is_fitted = self.record.filled_output.copy(), self._posed_samples(fit)
-        output[is_fitted] = self._centre + self.scale * fitted
-        return replace(self, filling=np.where(self.record.valid, self.record.output, output))
-
-    def counted_errors(self, fit: Fit) -> Array:
-        """Return the errors of a fit to the exact problem, in the output's units, without gaps."""
-        return self.scale * fit.residual[self.record.valid[self._posed_samples(fit)]]
-
-    def _posed_samples(self, fit: Fit) -> Mask:
-        return self.record.after(self._skip_at(fit.problem.delays))
-
-    @property
-    def _lacks_filling(self) -> bool:
-        return self.filling is None and not self.record.valid.all()
+    def curved(self, inputs: Array) -> Array:
+        if self.input_curves is None:
+            return inputs
+        return np.array([f(u) if f else u for f, u in zip(self.input_curves, inputs, strict=True)])
 
     @cached_property
     def input_scales(self) -> Array:
-        ends = self.record.inputs.min(axis=1), self.record.inputs.max(axis=1)
-        return np.asarray(np.abs(np.array(ends) - self.levels).max(axis=0))
+        inputs = self.curved(self.record.inputs)
+        ends = np.array([inputs.min(axis=1), inputs.max(axis=1)])
+        scales = np.abs(ends - self.curved(self.levels)).max(axis=0)
+        return np.where(scales > 0, scales, 1.0)
 
     @cached_property
-    def _centre(self) -> float:
+    def centre(self) -> float:
         if not self.has_offset:
             return 0.0
-        output = self.record.filled_output
+        output = self.record.filled_output if self.inner is None else self.inner
         return float(output[0] if self.onset.is_transient else output.mean())
 
     @cached_property
     def scale(self) -> float:
-        output = self.record.filled_output
-        return float(max(abs(output.min() - self._centre), abs(output.max() - self._centre)))
+        output = self.record.filled_output if self.inner is None else self.inner
+        return float(max(abs(output.min() - self.centre), abs(output.max() - self.centre))) or 1.0
 
     @property
     def gains(self) -> Array:
-        return self.scale / self.input_scales
+        gains = self.scale / self.input_scales
+        gains[list(self.idle)] = 0
+        return gains
+
+    @cached_property
+    def output_slope(self) -> Array:
+        assert self.output_curve and self.inner is not None  # noqa: PT018
+        return steep_enough(self.output_curve.slope(self.inner))
+
+    @cached_property
+    def standard_inputs(self) -> Array:
+        inputs = self.curved(self.record.inputs) - self.curved(self.levels)[:, None]
+        inputs /= self.input_scales[:, None]
+        inputs[list(self.idle)] = 0
+        return inputs
+
+    @cached_property
+    def standard_output(self) -> Array:
+        output = self.record.filled_output if self.filling is None else self.filling
+        if self.output_curve and self.inner is not None:
+            output = self.inner + (output - self.output_curve(self.inner)) / self.output_slope
+        return (output - self.centre) / self.scale
+
+    def by_run(self, apply: Callable[[Array], Array], signal: Array) -> Array:
+        return joined([apply(signal[run]) for run in self.record.runs])
+
+    def whitened(self, signal: Array) -> Array:
+        return self.by_run(self.noise.whiten, signal) if self.noise else signal
+
+    def as_input(self, signal: Array) -> Array:
+        """Filter a signal as the outer poles ask of an input."""
+        return (
+            self.by_run(partial(outer_poles.on_input, self.outer), signal)
+            if len(self.outer)
+            else signal
+        )
+
+    def as_output(self, signal: Array) -> Array:
+        return (
+            self.by_run(partial(outer_poles.on_output, self.outer), signal)
+            if len(self.outer)
+            else signal
+        )
+
+    @cached_property
+    def _signals(self) -> list[Array]:
+        return [self.whitened(self.as_input(u)) for u in self.standard_inputs]
 
     @cached_property
     def _target(self) -> Array:
-        output = self.record.filled_output if self.filling is None else self.filling
-        return (output - self._centre) / self.scale
+        return self.whitened(self.as_output(self.standard_output))
 
-    def _skip_at(self, delays: Delays) -> int:
-        """With an unknown state, the first outputs answer inputs from before the record."""
-        return 0 if not self.has_state else max(delays) if self.skip is None else self.skip
+    @cached_property
+    def _weight(self) -> Array:
+        weight = self.record.weight
+        if self.noise and not self.record.valid.all():
+            # After a gap of several samples, the disturbance's past is unknown for a while.
+            lags = len(self.noise.spans)
+            missing = np.convolve(~self.record.valid, np.arange(lags + 1) > 0)[: len(weight)]
+            weight = weight * (missing <= max(1, lags / 2))
+        return weight * self.output_slope**2 if self.output_curve else weight
+
+    @cached_property
+    def _terms(self) -> tuple[list[Array], list[Array]]:
+        """The baseline's shared terms, an offset and then a load, and its terms per run."""
+        constant = np.broadcast_to(1.0, self.record.edges[-1])
+        level = self.whitened(self.as_output(constant))
+        if self.has_trend:
+            ramp = self.by_run(lambda run: np.arange(len(run)) / len(run), constant)
+            return [], [level, self.whitened(self.as_output(ramp))]
+        has_load = self.has_offset and len(self.outer) and not self.onset.is_constant
+        # The free state of an outer pole takes the offset's place.
+        offset = [level] * (self.has_offset and not (has_load and self.has_state))
+        return offset + ([self.whitened(self.as_input(constant))] if has_load else []), []
+
+    # Posing problems.
+
+    def first_posed(self, delays: Delays) -> int:
+        """With an unknown state, the first errors depend on samples from before the record."""
+        if not self.has_state:
+            return 0
+        return (max(delays) if self.skip is None else self.skip) + (
+            self.noise.reach if self.noise else 0
+        )
+
+    def posed_samples(self, fit: Fit) -> Mask:
+        return self.record.after(self.first_posed(fit.problem.delays))
 
     def problem(self, structure: Structure) -> TimeDomain:
-        return self._posed(structure.delays, self.record.runs, structure.zeros >= structure.poles)
+        return self._posed(structure.delays, structure.zeros >= structure.poles)
 
-    def _posed(self, delays: Delays, runs: list[slice], may_jump: bool = False) -> TimeDomain:
-        """Pose some runs. `may_jump` says that the numerator can pass an input straight on."""
-        skip = self._skip_at(delays)
-        runs = [run for run in runs if run.stop - run.start > skip]
-        parts = [slice(run.start + skip, run.stop) for run in runs]
-        edges = np.cumsum([0, *(part.stop - part.start for part in parts)]).tolist()
+    def _posed(self, delays: Delays, may_jump: bool) -> TimeDomain:
+        """`may_jump` says that the numerator can pass an input straight on."""
+        skip = self.first_posed(delays)
+        runs = [run for run in self.record.runs if run.stop - run.start > skip]
+        edges = np.cumsum([0, *(run.stop - run.start - skip for run in runs)]).tolist()
         signals, impulse = np.zeros((len(delays), edges[-1])), np.zeros(edges[-1])
         impulse[edges[:-1]] = 1.0
-        for row, delay in enumerate(delays):
+        for signal, source, delay in zip(signals, self._signals, delays, strict=True):
             for run, stop in zip(runs, edges[1:], strict=True):
-                source = self.record.inputs[row, run]
-                arrived = source[max(skip - delay, 0) : max(len(source) - delay, 0)]
-                place = signals[row, stop - len(arrived) : stop]
-                np.subtract(arrived, self.levels[row], out=place)
-                place /= self.input_scales[row]
-        # A jump at the first sample cannot be told from an offset, so that sample is the offset.
-        is_pinned = self.onset.is_constant and min(delays) == 0 and may_jump
-        constant, weight = np.broadcast_to(1.0, edges[-1]), self.record.weight
-        ramps = [np.arange(n) / n for n in np.diff(edges)] if self.has_trend else []
-        weight = joined([weight[part] for part in parts])
+                arrived = source[run][max(skip - delay, 0) : max(run.stop - run.start - delay, 0)]
+                signal[stop - len(arrived) : stop] = arrived
+
+        def cut(signal: Array) -> Array:
+            return joined([signal[run.start + skip : run.stop] for run in runs])
+
+        shared, per_run = ([cut(term) for term in terms] for terms in self._terms)
+        if self.onset.is_constant and min(delays) == 0 and may_jump:
+            # A jump at the first sample cannot be told from an offset, so it is the offset.
+            shared = []
+        if self.has_state and len(self.outer):
+            modes = [outer_poles.on_input(self.outer, np.eye(1, n)[0]) for n in np.diff(edges)]
+            per_run += [
+                joined([np.append(np.zeros(lag), mode)[: len(mode)] for mode in modes])
+                for lag in range(len(self.outer))
+            ]
         return TimeDomain(
             criterion=self,
             delays=delays,
             signals=signals,
-            target=joined([self._target[part] for part in parts]),
-            weight=weight,
+            target=cut(self._target),
+            weight=(weight := cut(self._weight)),
             edges=edges,
             impulse=impulse,
-            shared=[constant] * (self.has_offset and not is_pinned and not self.has_trend),
-            per_run=[constant, joined(ramps)] if self.has_trend else [],
+            shared=shared,
+            per_run=per_run,
             inputs=len(delays),
             states=len(runs) * self.has_state,
             count=int(np.count_nonzero(weight)),
@@ -174,133 +267,90 @@ class RecordCriterion(Criterion):
         slowest = min(_COMPARED_LENGTHS * duration, _COMPARED_SAMPLES)
         return max(radius_limit(duration), 1 - 1 / slowest)
 
+    @cached_property
+    def summaries(self) -> Summaries:
+        return Summaries(self)
+
     def summary(self, delays: Delays) -> LeastSquares:
-        return self._summaries(delays)
+        return self._summarized(delays)
 
     @cached_property
-    def _summaries(self) -> Callable[[Delays], LeastSquares]:
-        return lru_cache(maxsize=256)(self._summarized)
-
-    def _summarized(self, delays: Delays) -> LeastSquares:
-        problem = self._posed(delays, self.record.runs, may_jump=self.skip is not None)
-        if len(problem.target) <= (_PILOT if self._lacks_filling else _LONGEST_PLAIN):
-            return problem
-        if self._lacks_filling:
-            return self._pilot(problem)
-        skip = self._skip_at(delays)
-        if skip not in self._condensers:
-            self._condensers[skip] = Condenser(problem, settles=self._settles)
-        return self._condensers[skip](problem)
-
-    @cached_property
-    def _condensers(self) -> dict[int, Condenser]:
-        return {}
-
-    def _pilot(self, problem: TimeDomain) -> TimeDomain:
-        """Return the stretch in which the samples that count move most, from its own state."""
-        span = correlation.excerpt(problem.target * problem.weight, _PILOT)
-        if self.onset.is_transient:
-            span = slice(0, _PILOT)
-        edges = np.unique(np.clip(problem.edges, span.start, span.stop)) - span.start
-        impulse, weight = np.zeros(_PILOT), problem.weight[span]
-        impulse[edges[:-1]] = 1.0
-        return replace(
-            problem,
-            signals=problem.signals[:, span],
-            target=problem.target[span],
-            weight=weight,
-            edges=edges.tolist(),
-            impulse=impulse,
-            shared=[term[span] for term in problem.shared],
-            per_run=[term[span] for term in problem.per_run],
-            states=(len(edges) - 1) * (self.has_state or span.start > 0),
-            count=int(np.count_nonzero(weight)),
+    def _summarized(self) -> Callable[[Delays], LeastSquares]:
+        may_jump = self.skip is not None
+        return lru_cache(maxsize=256)(
+            lambda delays: self.summaries.of(self._posed(delays, may_jump))
         )
 
-    @cached_property
-    def _settles(self) -> bool:
-        """Whether the record is one transient, or every run ends as quietly as it began."""
-        if self.onset.is_transient or self.has_state or not self.onset.is_quiet:
-            return self.onset.is_transient
-        for run in self.record.runs:
-            length = max(1, int(_ENDING * (run.stop - run.start)))
-            ending, output = self.record.inputs[:, run][:, -length:], self._target[run]
-            is_driven = np.abs(ending.T - self.levels) > _UNDRIVEN * self.input_scales
-            shift = np.abs(output[-length:] - output[0]).mean()
-            if is_driven.any() or shift > _RETURNED * output.std():
-                return False
-        return True
+    # What the choice of structure asks.
+
+    @property
+    def models_noise(self) -> bool:
+        return self.noise is not None
 
     @cached_property
-    def _excerpt(self) -> tuple[Array, Array]:
+    def resolution(self) -> float:
+        return 0.0 if self.output_curve else self.record.resolution / self.scale
+
+    @cached_property
+    def _lively(self) -> tuple[list[Array], Array]:
         """The inputs and the output in which delays are sought."""
         run = self.record.longest_run
+        run = slice(run.start + (self.noise.reach * self.has_state if self.noise else 0), run.stop)
         span = correlation.excerpt(self._target[run])
-        inputs = self.record.inputs[:, run][:, span] - self.levels[:, None]
-        return np.ascontiguousarray(inputs / self.input_scales[:, None]), self._target[run][span]
+        target = self._target[run][span]
+        if self.output_curve and self.inner is not None:
+            target = self.inner[run][span]
+        return [np.ascontiguousarray(u[run][span]) for u in self._signals], target
+
+    @property
+    def shortest_delay(self) -> int:
+        # A controller answers within the same sample, which would pass for the plant's response.
+        return int(self.is_fed_back)
 
     @property
     def longest_delay(self) -> int:
         is_at_rest = not self.has_state and (self.onset.is_quiet or not self.onset.looks_at_rest)
-        return int(len(self._excerpt[1]) * (_LATEST_AT_REST if is_at_rest else _LATEST_IN_MOTION))
-
-    @cached_property
-    def resolution(self) -> float:
-        known = self._target[: correlation.EXCERPT][self.record.valid[: correlation.EXCERPT]]
-        levels = np.unique(known)
-        return float(np.diff(levels).min()) if 2 < len(levels) < len(known) / _REPEATS else 0.0
+        return int(len(self._lively[1]) * (_LATEST_AT_REST if is_at_rest else _LATEST_IN_MOTION))
 
     def guess_delays(self) -> list[Delays]:
         guesses = []
-        for u in self._excerpt[0]:
-            y = self._excerpt[1]
+        for u in self._lively[0]:
+            y = self._lively[1]
             if not self.has_state:
                 # Show the moment at which a record from rest begins.
                 u, y = np.append(0, u), np.append(y[0] * self.has_offset, y)
-            estimate = guessing.impulse_estimate(u, y)
-            guesses.append(guessing.first_guesses(estimate, self.longest_delay))
+            estimate = guessing.impulse_estimate(u, y)[self.shortest_delay :]
+            lags = guessing.first_guesses(estimate, self.longest_delay - self.shortest_delay)
+            guesses.append([self.shortest_delay + lag for lag in lags])
         ranks = range(max(len(lags) for lags in guesses))
         return [tuple(lags[min(rank, len(lags) - 1)] for lags in guesses) for rank in ranks]
 
     def scan_delays(self, fit: Fit) -> list[Delays]:
-        (inputs, y), delays = self._excerpt, fit.problem.delays
+        (inputs, y), delays = self._lively, fit.problem.delays
         return [
             (*delays[:index], lag, *delays[index + 1 :])
             for index, u in enumerate(inputs)
+            if u.any()
             for lag in guessing.scan(u, y, fit.denominator, fit.zeros + 1, self.longest_delay)
         ]
 
     @cached_property
-    def _is_pulse(self) -> bool:
-        return is_pulse(self._excerpt[0])
+    def is_pulse(self) -> bool:
+        span = correlation.excerpt(self.standard_output)
+        return is_pulse(self.standard_inputs[:, span])
 
     def colour(self, fit: Fit) -> correlation.Colour:
         if not isinstance(fit.problem, TimeDomain):
             fit = self.problem(fit.structure).solve(fit.denominator, fit.zeros)
         colour = correlation.colour_of(fit.residual)
         # After a pulse a missed mode rings freely, so being predictable does not make it noise.
-        return colour_of_modes(colour.redundancy, fit.problem.count) if self._is_pulse else colour
+        return colour_of_modes(colour.redundancy, fit.problem.count) if self.is_pulse else colour
 
-    def model(self, fit: Fit) -> Model:
-        baseline = fit.coefficients[sum(fit.problem.taps(fit.poles, fit.zeros)) :]
-        offset = baseline[0] if self.has_offset and len(baseline) else 0.0
-        b, a, sos = realize(fit.denominator, fit.taps * self.gains[:, None])
-        return Model(
-            b,
-            a,
-            sos=sos,
-            delay=fit.problem.delays,
-            fs=self.record.fs,
-            input_offset=_without_dust(self.levels, self.input_scales).tolist(),
-            output_offset=float(_without_dust(self._centre + self.scale * offset, self.scale)),
-        )
+    def model(self, fit: Fit) -> SingleOutput:
+        return model_of(fit, self)
 
 
 def criterion_of(fit: Fit) -> RecordCriterion:
     """Return the criterion of a fit to a record."""
     assert isinstance(fit.criterion, RecordCriterion)
     return fit.criterion
-
-
-def _without_dust(offsets: Array | float, scales: Array | float) -> Array:
-    return np.where(np.abs(offsets) < _DUST * scales, 0.0, offsets)

@@ -18,6 +18,8 @@ from wolfid.identification.data.onset import Onset, onset_of
 MAX_INPUTS = 16
 MAX_RUNS = 200
 MAX_SAMPLES = 100_000_000
+# An output is coarsely rounded if each of its levels comes up this many times on average.
+_REPEATS, _ENOUGH_FOR_LEVELS = 4, 2**16
 
 Span = tuple[int | None, int | None]
 
@@ -34,6 +36,10 @@ class Record(Data):
     edges: tuple[int, ...]
     skipped: int = 0
     decimation: int = 1
+    #: The levels at which the output was found to clip.
+    limits: tuple[float, ...] = ()
+    #: By how many samples each run's output was moved earlier.
+    latencies: tuple[int, ...] = ()
 
     @staticmethod
     def of(u: Any, y: Any, fs: float | None, labels: Labels | None = None) -> Record:
@@ -85,6 +91,18 @@ class Record(Data):
         return variance_of(self.output, self.valid)
 
     @cached_property
+    def set_aside(self) -> Mask:
+        """The samples that were measured, yet do not count."""
+        return np.asarray(~self.valid & ~np.isnan(self.output))
+
+    @cached_property
+    def resolution(self) -> float:
+        """The step to which the output was rounded, or 0 if that is too fine to matter."""
+        known = self.output[:_ENOUGH_FOR_LEVELS][self.valid[:_ENOUGH_FOR_LEVELS]]
+        levels = np.unique(known)
+        return float(np.diff(levels).min()) if 2 < len(levels) < len(known) / _REPEATS else 0.0
+
+    @cached_property
     def filled_output(self) -> Array:
         """The output with straight lines across the samples that do not count."""
         if self.valid.all():
@@ -125,8 +143,21 @@ class Record(Data):
 
     def head(self, fraction: float) -> Record:
         """Keep the first part of each run."""
+        return self.parts(self.heads(fraction))
+
+    def before_holdout(self, holdout: float | None) -> Record:
+        return self.head(1 - holdout) if holdout else self
+
+    def heads(self, fraction: float) -> list[slice]:
         stops = [run.start + max(1, round(fraction * (run.stop - run.start))) for run in self.runs]
-        return self.parts([slice(*ends) for ends in zip(self.edges, stops, strict=False)])
+        return [slice(*ends) for ends in zip(self.edges, stops, strict=False)]
+
+    def advanced(self, latencies: tuple[int, ...]) -> Record:
+        """Move each run's output earlier by some samples. The run's end is lost."""
+        pairs = list(zip(self.runs, latencies, strict=True))
+        inputs = self.parts([slice(run.start, run.stop - lag) for run, lag in pairs]).inputs
+        later = self.parts([slice(run.start + lag, run.stop) for run, lag in pairs])
+        return replace(later, inputs=inputs, latencies=latencies)
 
     def parts(self, parts: list[slice]) -> Record:
         """Keep these stretches, each as a run."""
@@ -189,7 +220,7 @@ class Record(Data):
         first, stop = int(counted.argmax()), len(counted) - int(counted[::-1].argmax())
         text = f"samples {self.number(first):,} to {self.number(stop - 1):,}"
         if gaps := stop - first - np.count_nonzero(counted):
-            text += f" less {gaps:,} missing"
+            text += f" less {gaps:,} {'left out' if self.set_aside.any() else 'missing'}"
         return text + (f", decimated by {self.decimation}" if self.decimation > 1 else "")
 
 

@@ -1,7 +1,5 @@
 """Warnings that the output may not simply follow from the input."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from wolfid.filters import figures
@@ -13,6 +11,7 @@ from wolfid.identification.diagnostics.residuals import ResidualTests
 from wolfid.identification.diagnostics.verdict import GOOD_FIT, POOR_FIT, Finding
 from wolfid.identification.numerics import correlation
 from wolfid.identification.search.pole_search import PoleSearch
+from wolfid.identification.selection.feedback import is_fed_back
 
 _PROBE_ORDER, _FEWEST_SAMPLES = 4, 80
 # Channels look swapped if the other way round leaves this share of the error, or less.
@@ -21,28 +20,34 @@ _SWAPPED = 0.6
 _LEADING = 1.3
 
 
-def causality_findings(
+def swap_findings(
     record: Record, fit_percent: float, tests: ResidualTests, search: PoleSearch
-) -> Iterator[Finding]:
+) -> list[Finding]:
     is_suspect = tests.leads_input or fit_percent < POOR_FIT
-    if is_suspect and len(record.inputs) == 1 and tests.inputs[0]:
-        backwards = _backward_fit(record, search)
-        if backwards > POOR_FIT and 100 - backwards < _SWAPPED * (100 - fit_percent):
-            yield Finding(
-                f"The input and output are probably swapped: the other way round they fit about "
-                f"{backwards:.0f} %, against {fit_percent:.0f} %. Exchange --input and --output. "
-                "If they are right, the input was computed from the output by feedback.",
-                "bad",
-            )
-            return
+    if not (is_suspect and len(record.inputs) == 1 and tests.inputs[0]):
+        return []
+    backwards = _backward_fit(record, search)
+    if backwards <= POOR_FIT or 100 - backwards >= _SWAPPED * (100 - fit_percent):
+        return []
+    text = (
+        f"The input and output are probably swapped: the other way round they fit about "
+        f"{backwards:.0f} %, against {fit_percent:.0f} %. Exchange --input and --output. "
+        "If they are right, the input was computed from the output by feedback."
+    )
+    return [Finding(text, "bad")]
+
+
+def feedback_findings(record: Record, fit_percent: float, tests: ResidualTests) -> list[Finding]:
+    """Warn of feedback in a record that was fitted without a noise model."""
     # A model that misses dynamics correlates at negative lags too, through the input's colour.
-    if tests.leads_input and (not tests.follows_input or _leads_most(tests)):
-        yield Finding(
-            "The error foretells the input, which points to feedback, or to an unstable plant "
-            "held by a controller. A simulation fit is biased then. Record in open loop, or "
-            "identify the closed loop with the set point as the input.",
-            "caution" if fit_percent >= GOOD_FIT else "bad",
-        )
+    is_led = tests.leads_input and (not tests.follows_input or _leads_most(tests))
+    if not (is_led or (not tests.is_exact and is_fed_back(record))):
+        return []
+    text = (
+        "The error foretells the input, which points to feedback, or to an unstable plant held by "
+        "a controller. A simulation fit is biased then. Try --noise coloured."
+    )
+    return [Finding(text, "caution" if fit_percent >= GOOD_FIT else "bad")]
 
 
 def _leads_most(tests: ResidualTests) -> bool:

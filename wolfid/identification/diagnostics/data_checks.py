@@ -5,13 +5,20 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft
 
-from wolfid.arrays import Array, Mask
-from wolfid.filters.model import Model
+from wolfid.arrays import Array
+from wolfid.filters.model import LinearModel
 from wolfid.identification.data.onset import is_nearly_constant
 from wolfid.identification.data.record import Record
-from wolfid.identification.diagnostics.scoring import Score, residual_of
-from wolfid.identification.diagnostics.verdict import CLOSE_FIT, Finding
+from wolfid.identification.diagnostics.scoring import Score
+from wolfid.identification.diagnostics.verdict import CLOSE_FIT, EXACT_FIT, Finding
 from wolfid.identification.numerics import correlation
+from wolfid.identification.selection.outliers import (
+    FEWEST_HELD,
+    at_limits,
+    clipping_limits,
+    piled_up,
+    spikes,
+)
 from wolfid.wording import counted
 
 _RICHER = "Record again with a richer input, such as PRBS, noise or a chirp."
@@ -22,29 +29,22 @@ _INDEPENDENT = 0.005
 # An input is a few sines if that many lines, each this many bins to a side, leave this share of
 # its power. A change of this share of its range in one sample is a jump.
 _MOST_LINES, _BINS_PER_LINE, _LOBE, _REMAINDER, _JUMP = 8, 20, 3, 0.003, 0.2
-# As shares of a signal's range: what counts as at its limit, as next to it, and as beyond it.
-_AT_LIMIT, _NEXT_LEVEL, _OVERSHOOT = 1e-4, 0.01, 0.02
-# Clipping holds at least this many samples, and this share of them.
-_FEWEST_HELD, _LEAST_HELD = 5, 0.005
 # An input that is held for this share of the time, or has fewer levels, is meant to be flat.
 _MOSTLY_HELD, _MANY_LEVELS = 0.7, 50
-# A spike is this many times the typical error, and that many times its neighbours'. Spikes are
-# at most this share of the samples, and matter from that share of the squared error.
-_SPIKE, _LONE, _RARE, _COSTLY, _LISTED = 15, 3, 0.02, 0.3, 5
+_LISTED = 5
 # Decimation aims at this typical frequency in radians per sample, and leaves this many samples.
 _WELL_SAMPLED, _ENOUGH_SAMPLES, _WORTH_DECIMATING = 0.1, 400, 5
 
 
-def data_findings(model: Model, record: Record, score: Score) -> Iterator[Finding]:
+def data_findings(model: LinearModel, record: Record, score: Score) -> Iterator[Finding]:
     yield from gaps(record)
     yield from _excitation(model, record)
-    yield from clipping(record, score)
-    yield from spikes(record, score)
-    yield from _oversampling(record, score)
+    yield from input_clipping(record, score)
+    yield from _oversampling(model, record, score)
 
 
 def gaps(record: Record) -> Iterator[Finding]:
-    if missing := len(record.valid) - int(np.count_nonzero(record.valid)):
+    if missing := int(np.count_nonzero(np.isnan(record.output))):
         yield Finding(
             f"The output has gaps, at {missing:,} of {len(record.valid):,} samples. "
             "They were left out of the error; nothing needs doing unless that is a surprise.",
@@ -52,14 +52,14 @@ def gaps(record: Record) -> Iterator[Finding]:
         )
 
 
-def _excitation(model: Model, record: Record) -> Iterator[Finding]:
+def _excitation(model: LinearModel, record: Record) -> Iterator[Finding]:
     order, onset = len(model.a) - 1, record.onset
     if onset.is_constant or (is_nearly_constant(record.inputs) and not np.any(model.input_offset)):
         levels = ", ".join(f"{np.median(record.inputs[0, run]):.4g}" for run in record.runs[:5])
         is_too_fine = order > _STEP_ORDER
         yield Finding(
             f"The input is constant, so it was taken as a step from 0 to {levels} just before the "
-            "first sample. If it stepped from another level, subtract that level from it."
+            "first sample. If the step had another size, scale the gain to match."
             + (f" One step is poor excitation for {order} poles. {_RICHER}" * is_too_fine),
             "caution" if is_too_fine else "good",
         )
@@ -109,31 +109,54 @@ def _spectral_lines(u: Array, most: int) -> int | None:
     return None
 
 
-def clipping(record: Record, score: Score) -> Iterator[Finding]:
-    span = correlation.excerpt(score.simulated)
-    used = score.counted[span]
-    output, simulated = record.output[span][used], score.simulated[span][used]
-    if len(output) == 0:
+def outliers(record: Record, score: Score, remedy: str) -> Iterator[Finding]:
+    """Count the outliers that were set aside, or warn of those that were not."""
+    clipped = at_limits(record, record.limits) & record.set_aside
+    output = _called("output", record.labels.output)
+    if clipped.any():
+        yield Finding(
+            f"Clipping: {output} stays at {_listed(record.limits)} for {clipped.sum():,} samples "
+            f"({100 * clipped.mean():.2g} %), which were kept out of the fit.",
+            "good",
+        )
+    if (places := np.flatnonzero(record.set_aside & ~clipped)).size:
+        yield Finding(f"{_spikes_at(places, record)} in {output}: kept out of the fit.", "good")
+    if record.set_aside.any() or score.fit_percent > EXACT_FIT:
         return
-    for sign, limit in ((1, output.max()), (-1, output.min())):
-        is_held = _piled_up(output, limit)
-        if is_held.any() and (sign * (simulated - limit))[is_held].max() > _OVERSHOOT * np.ptp(
-            output
-        ):
-            yield Finding(
-                f"Clipping: {_called('output', record.labels.output)} stays at {limit:.6g} for "
-                f"{100 * is_held.mean():.2g} % of the samples while the model goes further. "
-                "Record again at a lower level, or blank those samples to make them gaps."
-            )
-            break
+    if limits := clipping_limits(record, score.simulated, score.counted):
+        share = 100 * at_limits(record, limits).mean()
+        yield Finding(
+            f"Clipping: {output} stays at {_listed(limits)} for {share:.2g} % of the samples "
+            f"while the model goes further. {remedy}"
+        )
+    if (places := np.flatnonzero(spikes(record, score.simulated, score.counted))).size:
+        yield Finding(f"Much of the error comes from {_spikes_at(places, record)}. {remedy}")
+
+
+def _listed(limits: tuple[float, ...]) -> str:
+    return " or ".join(f"{limit:.6g}" for limit in limits)
+
+
+def _spikes_at(places: np.ndarray, record: Record) -> str:
+    listed = ", ".join(f"{record.number(at):,}" for at in places[:_LISTED])
+    return f"{counted(len(places), 'spike')} (at {listed}{', ...' * (len(places) > _LISTED)})"
+
+
+def input_clipping(record: Record, score: Score) -> Iterator[Finding]:
+    span = correlation.excerpt(score.simulated)
     if score.fit_percent > CLOSE_FIT:
         return
     for name, u in zip(record.labels.inputs, record.inputs[:, span], strict=True):
-        held = _piled_up(u, u.max()) | _piled_up(u, u.min())
+        held = piled_up(u, u.max()) | piled_up(u, u.min())
         # Steps, PRBS and trapezoids also rest at their extremes, but do not brush them briefly.
         lengths = np.diff(np.flatnonzero(np.diff(held, prepend=False, append=False)))[::2]
-        is_irregular = len(lengths) > _FEWEST_HELD and lengths.max() > 2 * lengths.min()
-        if is_irregular and held.mean() < _MOSTLY_HELD and len(np.unique(u)) > _MANY_LEVELS:
+        is_irregular = len(lengths) > FEWEST_HELD and lengths.max() > 2 * lengths.min()
+        # A recorder clips a signal on its way through the levels next to the limit.
+        arrivals = np.flatnonzero(np.diff(1 * held) > 0)
+        is_gradual = is_irregular and np.median(np.abs(np.diff(u))[arrivals]) < 2 * np.median(
+            np.abs(np.diff(u))[~held[1:]]
+        )
+        if is_gradual and held.mean() < _MOSTLY_HELD and len(np.unique(u)) > _MANY_LEVELS:
             yield Finding(
                 f"Clipping: {_called('input', name)} is flat at its extremes for "
                 f"{100 * held.mean():.2g} % of the samples. If the recorder clipped, and not the "
@@ -141,40 +164,11 @@ def clipping(record: Record, score: Score) -> Iterator[Finding]:
             )
 
 
-def spikes(record: Record, score: Score) -> Iterator[Finding]:
-    """Find lone samples that the output jumps to, and that make up much of the error."""
-    error = np.abs(residual_of(record, score))
-    typical = np.median(error[correlation.excerpt(error)]) + 1e-6 * np.nanstd(record.output)
-    places = np.flatnonzero(error[1:-1] > _SPIKE * typical) + 1
-    places = places[error[places] > _LONE * np.maximum(error[places - 1], error[places + 1])]
-    around = np.column_stack([score.simulated[places + step] for step in (-1, 0, 1)])
-    places = places[error[places] > 2 * np.ptp(around, axis=1)]
-    if 0 < len(places) <= _RARE * len(error) and np.sum(error[places] ** 2) > _COSTLY * (
-        error @ error
-    ):
-        worst = np.sort(places[np.argsort(-error[places])][:_LISTED])
-        listed = ", ".join(f"{record.number(at):,}" for at in worst)
-        yield Finding(
-            f"Much of the error comes from {counted(len(places), 'spike')} in the output (at "
-            f"{listed}{', ...' * (len(places) > _LISTED)}). Blank such samples to make them gaps."
-        )
-
-
-def _piled_up(signal: Array, limit: float) -> Mask:
-    """Mark the samples at an extreme, if far more lie there than on the levels next to it."""
-    distance = np.abs(signal - limit)
-    is_held = distance <= _AT_LIMIT * np.ptp(signal)
-    step = max(distance[~is_held].min(initial=np.inf), _NEXT_LEVEL * np.ptp(signal))
-    nearby = np.count_nonzero(distance <= (1 + _NEXT_LEVEL) * step) - is_held.sum()
-    return np.asarray(
-        is_held & (is_held.sum() >= max(_FEWEST_HELD, _LEAST_HELD * len(signal), 2 * nearby))
-    )
-
-
-def _oversampling(record: Record, score: Score) -> Iterator[Finding]:
+def _oversampling(model: LinearModel, record: Record, score: Score) -> Iterator[Finding]:
     simulated = score.simulated[record.longest_run]
     simulated = simulated[correlation.excerpt(simulated)]
-    if score.fit_percent > CLOSE_FIT or not np.ptp(simulated) > 0:
+    # An integrator's output is slow however fast its lags are.
+    if score.fit_percent > CLOSE_FIT or not np.ptp(simulated) > 0 or model.branches[0].integrators:
         return
     typical_angle = np.std(np.diff(simulated)) / np.std(simulated) + 1e-12
     factor = int(min(_WELL_SAMPLED / typical_angle, min(record.lengths) / _ENOUGH_SAMPLES))

@@ -1,13 +1,12 @@
 """Scoring a model on samples that its coefficients never saw."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from scipy import fft
 
 from wolfid.arrays import Array, Mask
-from wolfid.filters.model import Model
+from wolfid.filters.curves import SingleOutput
 from wolfid.identification.criteria.records import criterion_of
 from wolfid.identification.data.record import Record, variance_of
 from wolfid.identification.diagnostics.scoring import Score, score
@@ -29,7 +28,7 @@ _GROWTH, _POINTS = 2.25, 15
 
 
 def held_out_score(
-    model: Model, fit: Fit | None, whole: Record, options: Options, search: PoleSearch
+    model: SingleOutput, fit: Fit | None, whole: Record, options: Options, search: PoleSearch
 ) -> tuple[Score | None, list[Finding]]:
     """Score the end of the record, with coefficients that were fitted without it."""
     if options.holdout == 0 or (options.holdout is None and fit is None):
@@ -45,7 +44,7 @@ def held_out_score(
     if options.holdout is None and fit:
         if not _is_fair_check(fit, whole, head, tail):
             return None, []
-        model = refit(fit, replace(criterion_of(fit), record=head, filling=None), search).model
+        model = refit(fit, criterion_of(fit).on(whole.heads(1 - _CHECK_FRACTION)), search).model
     return score(model, whole, initial=options.initial, detrend=options.detrend, held_out=tail), []
 
 
@@ -96,10 +95,16 @@ def _power_below(signal: Array) -> Array:
     return np.asarray(power[np.linspace(0, len(power) - 1, 65).astype(int)] / power[-1])
 
 
-def prediction_findings(fit: Score, unseen: Score | None, which: str) -> Iterator[Finding]:
-    if unseen and unseen.mse > _GROWTH * fit.mse and unseen.fit_percent < fit.fit_percent - _POINTS:
+def prediction_findings(
+    fit: Score, unseen: Score | None, which: str, growth: float | None = None
+) -> Iterator[Finding]:
+    """`growth` is that of the squared error, if a noise model measures it more fairly."""
+    if unseen is None:
+        return
+    growth = unseen.mse / (fit.mse + 1e-300) if growth is None else growth
+    if growth > _GROWTH and unseen.fit_percent < fit.fit_percent - _POINTS:
         yield Finding(
             f"The fit falls from {fit.fit_percent:.1f} % to {unseen.fit_percent:.1f} % on {which}. "
             "The model may be overfitted, or the system may drift or be nonlinear. "
-            "Try fewer poles, --detrend, or a --range in which conditions hold steady."
+            "Try fewer poles, or a --range in which conditions hold steady."
         )

@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from wolfid.filters import precision
-from wolfid.filters.model import Model
+from wolfid.filters.model import LinearModel
+from wolfid.filters.sections import ON_CIRCLE
 from wolfid.identification.criteria.records import criterion_of
+from wolfid.identification.data.record import Record
 from wolfid.identification.diagnostics.residuals import ResidualTests
 from wolfid.identification.diagnostics.scoring import Score
 from wolfid.identification.diagnostics.verdict import CLOSE_FIT, POOR_FIT, Finding
@@ -22,6 +24,8 @@ from wolfid.wording import counted
 _HUGE_STATE, _LARGE_STATE = -300, 25
 # An error this redundant may be drift, which it is if a line leaves only this share of it.
 _SLOW_ERROR, _LEFT_BY_LINE = 5, 0.4
+# An input is a ramp if a line holds this share of its variance.
+_RAMP = 0.5
 # A pole and a zero this close nearly cancel.
 _NEAR = 0.1
 # A response should have this many measurements, and that many per coefficient.
@@ -30,17 +34,21 @@ _FEWEST_MEASUREMENTS, _PER_COEFFICIENT = 20, 3
 
 def format_root(root: complex) -> str:
     """Write a real root, or a complex one with its conjugate, with the digits that matter."""
+    if abs(root - 1) < ON_CIRCLE:
+        return "1"
     digits = int(np.clip(3 - np.log10(abs(1 - abs(root)) + 1e-12), 4, 9))
     real = f"{root.real:.{digits}g}"
     return f"{real} ± {abs(root.imag):.{digits}g}j" if root.imag else real
 
 
-def coefficient_findings(model: Model) -> Iterator[Finding]:
+def coefficient_findings(model: LinearModel) -> Iterator[Finding]:
     if not precision.coefficients_hold(model):
         yield Finding(precision.COEFFICIENTS_WARNING, "good")
 
 
 def start_findings(fit: Score) -> Iterator[Finding]:
+    if fit.stabilized:
+        return
     if fit.initial == "estimated" and fit.fit_from_rest < _HUGE_STATE:
         yield Finding(
             f"From rest the fit is {fit.fit_from_rest:,.0f} %: the model matches the record only "
@@ -57,7 +65,9 @@ def start_findings(fit: Score) -> Iterator[Finding]:
         )
 
 
-def echo_findings(model: Model, tests: ResidualTests, fit_percent: float) -> Iterator[Finding]:
+def echo_findings(
+    model: LinearModel, tests: ResidualTests, fit_percent: float
+) -> Iterator[Finding]:
     if tests.echo is None or fit_percent > CLOSE_FIT:
         return
     delay = min(tests.echo, *(branch.delay for branch in model.branches))
@@ -76,7 +86,11 @@ def echo_findings(model: Model, tests: ResidualTests, fit_percent: float) -> Ite
 def drift_findings(fit: Fit, search: PoleSearch) -> Iterator[Finding]:
     """Warn if a straight line per run would take away most of a slow error."""
     criterion = criterion_of(fit)
-    if criterion.has_trend or fit.is_exact or fit.colour.redundancy < _SLOW_ERROR:
+    is_allowed_for = criterion.has_trend or criterion.noise or len(criterion.outer)
+    if is_allowed_for or fit.is_exact or fit.colour.redundancy < _SLOW_ERROR:
+        return
+    # The line would take the response to a ramp or a single step with it.
+    if criterion.onset.is_transient or _is_mostly_ramps(criterion.record):
         return
     problem = replace(criterion, has_trend=True).problem(fit.structure)
     bar = _LEFT_BY_LINE * fit.cost
@@ -88,10 +102,20 @@ def drift_findings(fit: Fit, search: PoleSearch) -> Iterator[Finding]:
         )
 
 
-def stability_findings(model: Model, duration: float, is_exact: bool) -> Iterator[Finding]:
-    if len(model.a) == 1:
+def _is_mostly_ramps(record: Record) -> bool:
+    for run in record.runs:
+        time = np.linspace(-1, 1, run.stop - run.start)
+        inputs = record.inputs[:, run]
+        if ((inputs @ time) ** 2 > _RAMP * (time @ time) * len(time) * inputs.var(axis=1)).any():
+            return True
+    return False
+
+
+def stability_findings(model: LinearModel, duration: float, is_exact: bool) -> Iterator[Finding]:
+    poles = model.poles[model.branches[0].integrators :]
+    if len(poles) == 0 or np.abs(poles).max() >= 1:
         return
-    pole = model.poles[0]
+    pole = poles[0]
     # Noise-free data do show how a slower pole decays.
     if (1 - abs(pole)) * duration > 1 or (is_exact and abs(pole) < UTMOST_RADIUS**2):
         return
@@ -101,8 +125,8 @@ def stability_findings(model: Model, duration: float, is_exact: bool) -> Iterato
             "held by feedback"
         )
         remedy = (
-            "Do not trust the DC gain. Record for longer; for drift, try --detrend; for an "
-            "integrator, fit the output's differences; under feedback, use the set point as input"
+            "Do not trust the DC gain. Record for longer, and leave poles, zeros or delay open so "
+            "that integrators, drift and feedback are allowed for"
         )
     else:
         cause = "It may be fitting hum or another tone that the input does not cause"
@@ -113,7 +137,7 @@ def stability_findings(model: Model, duration: float, is_exact: bool) -> Iterato
     )
 
 
-def sparse_findings(model: Model, measurements: int) -> Iterator[Finding]:
+def sparse_findings(model: LinearModel, measurements: int) -> Iterator[Finding]:
     if measurements < max(_PER_COEFFICIENT * (len(model.a) + len(model.b)), _FEWEST_MEASUREMENTS):
         yield Finding(
             "There are few frequencies for this many coefficients, so the filter may be far off "
@@ -121,7 +145,7 @@ def sparse_findings(model: Model, measurements: int) -> Iterator[Finding]:
         )
 
 
-def order_findings(model: Model, fit: Fit, search: PoleSearch) -> Iterator[Finding]:
+def order_findings(model: LinearModel, fit: Fit, search: PoleSearch) -> Iterator[Finding]:
     """Warn when the order was chosen at its limit, or when a given order is more than needed."""
     if len({candidate.poles for candidate in fit.trace.candidates}) > 1:
         if fit.poles >= MOST_CHOSEN_POLES - 1 and not fit.is_exact:
@@ -155,7 +179,7 @@ def order_findings(model: Model, fit: Fit, search: PoleSearch) -> Iterator[Findi
                 break
             simplest = smaller
     if simplest is not best:
-        poles, zeros = simplest.poles, simplest.zeros
+        poles, zeros = simplest.poles + len(model.poles) - fit.poles, simplest.zeros
         yield Finding(
             f"{_cancellation(model)}A model with {counted(poles, 'pole')} and "
             f"{counted(zeros, 'zero')} fits as well, so the spare ones mean nothing. Use --poles "
@@ -163,7 +187,7 @@ def order_findings(model: Model, fit: Fit, search: PoleSearch) -> Iterator[Findi
         )
 
 
-def _cancellation(model: Model) -> str:
+def _cancellation(model: LinearModel) -> str:
     zeros = model.branches[0].zeros
     if len(zeros) == 0 or len(model.branches) > 1:
         return ""

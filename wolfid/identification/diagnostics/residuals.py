@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wolfid.arrays import Array, ComplexArray
-from wolfid.filters.model import Model
+from wolfid.filters.model import LinearModel
 from wolfid.identification.data.record import Record
 from wolfid.identification.diagnostics.scoring import Score, residual_of
 from wolfid.identification.diagnostics.verdict import EXACT_FIT
@@ -21,6 +21,8 @@ _LAGS = 25
 _FALSE_ALARM = 0.01
 # Standard deviations that chance does not reach even over a million lags.
 _ECHO = 7
+# The band of a test against an input is about this many standard deviations.
+_BAND_WIDTH = 3.7
 # An echo also stands this far above the lags that were tested.
 _ABOVE_TESTED = 1.5
 # A step or a pulse holds this share of an input's change in so few samples.
@@ -54,6 +56,7 @@ class ResidualTests:
     #: A lag beyond those tested at which the error stands out as a copy of the input.
     echo: int | None
     is_exact: bool
+    _has_noise_model: bool = False
 
     @property
     def is_white(self) -> bool:
@@ -63,13 +66,24 @@ class ResidualTests:
     def follows_input(self) -> bool:
         """Whether past inputs explain part of the residual, so that the model misses something."""
         tests = self.inputs + self.whitened
-        is_near = any(test and test.exceeds(test.lags >= 0) for test in tests)
+        # Under feedback the input answers the error within the same sample.
+        first = int(self._has_noise_model)
+        is_near = any(test and test.exceeds(test.lags >= first) for test in tests)
         return not self.is_exact and (is_near or self.echo is not None)
 
     @property
     def leads_input(self) -> bool:
         """Whether the residual foretells the input, as it does under feedback."""
         return not self.is_exact and any(t and t.exceeds(t.lags < 0) for t in self.inputs)
+
+    @property
+    def _missed_share(self) -> float:
+        """The share of the whitened error that past inputs explain, beyond chance."""
+        shares = [
+            np.sum(test.values[test.lags > 0] ** 2 - (test.band / _BAND_WIDTH) ** 2)
+            for test in filter(None, self.whitened)
+        ]
+        return float(max(sum(shares), 0.0)) if self.follows_input else 0.0
 
     def __str__(self) -> str:
         if self.is_exact:
@@ -93,7 +107,10 @@ class ResidualTests:
         return {name: getattr(self, name) for name in ("is_white", "follows_input", "leads_input")}
 
 
-def residual_tests(model: Model, record: Record, score: Score) -> ResidualTests:
+def residual_tests(
+    model: LinearModel, record: Record, score: Score, innovations: Array | None = None
+) -> ResidualTests:
+    """A noise model's `innovations` take the residual's place in the tests against the inputs."""
     span = correlation.excerpt(score.simulated)
     counted = score.counted[span]
     residual = residual_of(record, score)[span]
@@ -101,7 +118,10 @@ def residual_tests(model: Model, record: Record, score: Score) -> ResidualTests:
     residual = (residual - residual.sum() / count) * counted
     reach = max(1, min(_LAGS, len(residual) // 4))
     lags = np.arange(1, reach + 1)
-    own, fresh = _Signal(residual), _Signal(correlation.whitened(residual) * counted)
+    own = tested_error = _Signal(residual)
+    fresh = _Signal(correlation.whitened(residual) * counted)
+    if innovations is not None:
+        tested_error = fresh = _Signal(innovations[span])
     around = np.arange(-reach, 2 * reach + 1)
     plain: list[Correlation | None] = [None] * len(model.branches)
     whitened, echo = plain.copy(), None
@@ -109,7 +129,9 @@ def residual_tests(model: Model, record: Record, score: Score) -> ResidualTests:
         if fresh.values.any() and _moves_often(u):
             tested = np.union1d(around[: 2 * reach + 1], around + branch.delay)
             tested = tested[tested <= len(residual) // 2]
-            plain[index] = _among(_against_input(own, _Signal(u - u.mean()), count), tested)
+            plain[index] = _among(
+                _against_input(tested_error, _Signal(u - u.mean()), count), tested
+            )
             everywhere = _against_input(fresh, _Signal(correlation.whitened(u)), count)
             whitened[index] = _among(everywhere, tested)
             echo = echo or _echo(everywhere, tested)
@@ -118,6 +140,7 @@ def residual_tests(model: Model, record: Record, score: Score) -> ResidualTests:
         inputs=tuple(plain),
         whitened=tuple(whitened),
         echo=echo,
+        _has_noise_model=innovations is not None,
         is_exact=score.fit_percent > EXACT_FIT,
     )
 

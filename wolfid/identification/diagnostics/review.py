@@ -1,77 +1,164 @@
-"""Every check of a model, gathered into the fields of its result."""
+"""Every check of a record's model, gathered into the fields of its result."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from wolfid.filters.model import Model
+import numpy as np
+
+from wolfid.arrays import Array
+from wolfid.filters.curves import SingleOutput, with_curves
+from wolfid.identification.criteria import nuisances
+from wolfid.identification.criteria.free_run import FreeRun
+from wolfid.identification.criteria.records import criterion_of
 from wolfid.identification.data.record import Record
-from wolfid.identification.diagnostics import holdout, model_checks
-from wolfid.identification.diagnostics.causality import causality_findings
-from wolfid.identification.diagnostics.data_checks import data_findings
-from wolfid.identification.diagnostics.residuals import ResidualTests, residual_tests
-from wolfid.identification.diagnostics.scoring import score
+from wolfid.identification.diagnostics import data_checks, holdout, model_checks
+from wolfid.identification.diagnostics.accuracy import accuracy
+from wolfid.identification.diagnostics.causality import feedback_findings, swap_findings
+from wolfid.identification.diagnostics.residuals import residual_tests
+from wolfid.identification.diagnostics.scoring import Score, residual_of, score
+from wolfid.identification.diagnostics.treatment import found_in, treatment_findings
 from wolfid.identification.diagnostics.uncertainty import Uncertainty
-from wolfid.identification.diagnostics.verdict import judge, poor_fit
+from wolfid.identification.diagnostics.verdict import Finding, judge, poor_fit
 from wolfid.identification.fit import Fit
+from wolfid.identification.numerics import correlation
 from wolfid.identification.options import Options
 from wolfid.identification.search.pole_search import PoleSearch
+from wolfid.identification.selection.outliers import without_outliers
+from wolfid.identification.selection.plant import extra_latencies
+from wolfid.identification.structure import Structure
 
 
 def review_record(
-    model: Model,
+    model: SingleOutput,
     fit: Fit | None,
-    record: Record,
     whole: Record,
     second: Record | None,
     options: Options,
     search: PoleSearch,
 ) -> dict[str, Any]:
-    """Judge a model of `record`, which is `whole` less what was held out.
+    """Judge a model of `whole`, less what was held out.
 
     `fit` has every unknown that went into the model, a free state included, or is None.
     """
+    linear, criterion = with_curves(model).linear, fit and criterion_of(fit)
+    record = criterion.record if criterion else whole.before_holdout(options.holdout)
+    found = found_in(criterion) if criterion else {}
+    whole = treated_alike(whole, model, found) if options.holdout else record
+    second = second and treated_alike(second, model, found)
     scored = partial(score, initial=options.initial, detrend=options.detrend)
-    own = scored(model, record)
-    tests = residual_tests(model, record, own)
+    own, validation = scored(model, record), scored(model, second) if second else None
     held_out, holdout_findings = holdout.held_out_score(model, fit, whole, options, search)
-    validation = scored(model, second) if second else None
-    findings = [
-        *causality_findings(record, own.fit_percent, tests, search),
-        *poor_fit(own.fit_percent, _remedy(tests)),
-        *data_findings(model, record, own),
-        *model_checks.stability_findings(model, max(record.lengths), tests.is_exact),
-        *model_checks.echo_findings(model, tests, own.fit_percent),
-        *model_checks.start_findings(own),
+    tests = residual_tests(linear, record, own, _innovations(fit) if fit else None)
+    errors = _uncertainty(model, fit, options) if fit else None
+    spread, findings = None, poor_fit(own.fit_percent, "Try the default method.")
+    if fit and errors:
+        spread, findings = accuracy(linear, fit, own, tests, errors)
+        findings[:0] = treatment_findings(fit, residual_of(record, own), search)
+    is_allowed_for = criterion and (criterion.noise or criterion.hides_instability)
+    # Under a controller the way back fits well too, so it counts only if the way forward fails.
+    is_explained = criterion and (
+        criterion.hides_instability or (criterion.is_fed_back and not _fails(findings))
+    )
+    swapped = [] if is_explained else swap_findings(record, own.fit_percent, tests, search)
+    findings[:0] = swapped or (
+        [] if is_allowed_for else feedback_findings(record, own.fit_percent, tests)
+    )
+    is_open = options.outliers == "auto" and options.is_pinned
+    remedy = (
+        "Leave poles, zeros or delay open to have them set aside, or blank" if is_open else "Blank"
+    )
+    findings += [
+        *data_checks.outliers(record, own, f"{remedy} such samples to make them gaps."),
+        *data_checks.data_findings(linear, record, own),
+        *model_checks.stability_findings(linear, max(record.lengths), tests.is_exact),
+        *model_checks.echo_findings(linear, tests, own.fit_percent),
+        *(
+            ()
+            if criterion and (criterion.noise or len(criterion.outer))
+            else model_checks.start_findings(own)
+        ),
         *holdout_findings,
-        *holdout.prediction_findings(own, held_out, "the held-out samples"),
-        *holdout.prediction_findings(own, validation, "the validation record"),
-        *model_checks.coefficient_findings(model),
+        *_prediction_findings(fit, record, own, whole, held_out, "the held-out samples"),
+        *_prediction_findings(fit, record, own, second, validation, "the validation record"),
+        *model_checks.coefficient_findings(linear),
+        *(model_checks.drift_findings(fit, search) if fit else ()),
+        *(model_checks.order_findings(linear, fit, search) if fit else ()),
     ]
-    if fit:
-        findings += model_checks.drift_findings(fit, search)
-        findings += model_checks.order_findings(model, fit, search)
     return {
         "mse": own.mse,
         "fit_percent": own.fit_percent,
         "warnings": [finding.text for finding in findings],
-        "verdict": judge(own.fit_percent, findings, str(tests)),
-        "uncertainty": fit and Uncertainty.of(model, fit, coloured=True),
+        "verdict": judge(own.fit_percent, findings, str(tests), spread=spread),
+        "uncertainty": errors,
         "fit": own,
         "held_out": held_out,
         "validation": validation,
         "residuals": tests,
         "_data": whole if held_out else record,
         "_second_record": second,
+        "_found": found,
     }
 
 
-def _remedy(tests: ResidualTests) -> str:
-    if tests.follows_input:
-        return (
-            "The input explains more than this model does. Try more poles or another delay, "
-            "and check that the system is linear at this level."
-        )
-    return (
-        "Noise or other causes dominate the output. Check that the right channels were chosen, "
-        "and record with a stronger input."
+def _fails(findings: list[Finding]) -> bool:
+    return any(finding.grade == "bad" for finding in findings)
+
+
+def treated_alike(record: Record, model: SingleOutput, found: Any) -> Record:
+    """Align a record's runs and set its outliers aside, if `found` says so of the model's own."""
+    if not isinstance(found, dict):
+        return record
+    if found.get("latencies") and any(latencies := extra_latencies(record)):
+        record = record.advanced(latencies)
+    if found.get("spikes") or found.get("clipped"):
+        record = without_outliers(record, FreeRun(model, record).plain)
+    return record
+
+
+def _innovations(fit: Fit) -> Array | None:
+    criterion = criterion_of(fit)
+    if criterion.noise is None:
+        return None
+    errors = np.zeros(criterion.record.edges[-1])
+    errors[criterion.posed_samples(fit)] = fit.residual
+    return errors
+
+
+def _uncertainty(model: SingleOutput, fit: Fit, options: Options) -> Uncertainty:
+    errors, criterion = _standard_errors(model, fit), criterion_of(fit)
+    if options.structure or fit.is_exact or fit.problem.count > correlation.EXCERPT:
+        return errors
+    # A chosen numerator may lack a tap at either end, so the response's errors allow for both.
+    sooner = int(options.delays is None and min(fit.problem.delays) > criterion.shortest_delay)
+    zeros = fit.zeros + sooner + (options.zeros is None)
+    problem = criterion.problem(
+        Structure(fit.poles, zeros, tuple(d - sooner for d in fit.problem.delays))
     )
+    return replace(errors, _longer=_standard_errors(model, problem.solve(fit.denominator, zeros)))
+
+
+def _standard_errors(model: SingleOutput, fit: Fit) -> Uncertainty:
+    outer, is_unstable = criterion_of(fit).outer, nuisances.has_unstable_poles(fit)
+    # The noise model's own terms would take a long record's memory many times over.
+    wider = nuisances.freed(fit) if fit.problem.count <= correlation.EXCERPT or is_unstable else fit
+    outer_at = nuisances.added_terms(wider, fit).start if is_unstable else None
+    return Uncertainty.of(model, wider, coloured=True, outer=outer, outer_at=outer_at)
+
+
+def _prediction_findings(
+    fit: Fit | None,
+    record: Record,
+    own: Score,
+    other: Record | None,
+    unseen: Score | None,
+    which: str,
+) -> Iterator[Finding]:
+    """Drift spoils any later score, so under a noise model the whitened errors are compared."""
+    noise, growth = fit and criterion_of(fit).noise, None
+    if noise and other and unseen:
+        errors = (residual_of(*pair)[pair[1].counted] for pair in ((other, unseen), (record, own)))
+        later, first = (np.median(np.abs(noise.whiten(error - error[0]))) for error in errors)
+        growth = float((later / (first + 1e-300)) ** 2)
+    return holdout.prediction_findings(own, unseen, which, growth)

@@ -1,6 +1,6 @@
 """Findings, and the verdict in plain words that they add up to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 Grade = Literal["good", "caution", "bad"]
@@ -22,6 +22,11 @@ class Finding:
 class Verdict:
     grade: Grade
     text: str
+    #: The warnings that only inform, and cast no doubt.
+    _notes: frozenset[str] = field(default=frozenset(), repr=False)
+
+    def _label(self, warning: str) -> str:
+        return "Note" if warning in self._notes else "Warning"
 
     @property
     def headline(self) -> str:
@@ -40,18 +45,32 @@ def judge(
     findings: list[Finding],
     evidence: str,
     whole: str = "the output's variation",
+    *,
+    spread: float | None = None,
 ) -> Verdict:
-    """Grade by the worst finding and the fit. `evidence` is further sentences for the text."""
+    """Grade by the worst finding and the fit. `evidence` is further sentences for the text.
+
+    Where the error is a disturbance, the fit says little of the model. The `spread`, which is the
+    response's relative standard error, then takes its place.
+    """
     grades = {finding.grade for finding in findings}
-    if fit_percent < GOOD_FIT:
+    if spread is None and fit_percent < GOOD_FIT:
         grades.add("caution")
     grade: Grade = "bad" if "bad" in grades else "caution" if "caution" in grades else "good"
     left = 100 - fit_percent
-    size = f"{left:.3g}" if left >= _SMALLEST_STATED else f"under {_SMALLEST_STATED}"
-    text = f"Its error is {size} % of the size of {whole}. {evidence}".strip()
-    if any(finding.grade != "good" for finding in findings):
-        text += f" See the {'warning' if len(findings) == 1 else 'warnings'}."
-    return Verdict(grade, text)
+    size = (
+        f"{float(format(left, '.3g')):,.12g}"
+        if left >= _SMALLEST_STATED
+        else f"under {_SMALLEST_STATED}"
+    )
+    text = f"Its error is {size} % of the size of {whole}."
+    if spread is not None and fit_percent < EXACT_FIT:
+        known = f"{max(200 * spread, _SMALLEST_STATED):.2g} %" if spread < 1 / 2 else "over 100 %"
+        text = f"Its response is uncertain by about {known}, and it leaves {size} % of {whole}."
+    text = f"{text} {evidence}".strip()
+    if doubts := sum(finding.grade != "good" for finding in findings):
+        text += f" See the {'warning' if doubts == 1 else 'warnings'}."
+    return Verdict(grade, text, frozenset(one.text for one in findings if one.grade == "good"))
 
 
 def poor_fit(fit_percent: float, remedy: str) -> list[Finding]:

@@ -62,7 +62,10 @@ class LeastSquares(ABC):
     def energy(self) -> float:
         """The cost of a model that explains nothing."""
         blocks = self.regressors(np.empty(0), -1, 1)
-        return self.floor + sum(float(rows[-1] ** 2 @ weight) for rows, weight, _ in blocks)
+        # Whitening may leave nothing at all of a target.
+        return (
+            self.floor + 1e-200 + sum(float(rows[-1] ** 2 @ weight) for rows, weight, _ in blocks)
+        )
 
     def taps(self, poles: int, zeros: int) -> list[int]:
         """Return the numerator length of each channel."""

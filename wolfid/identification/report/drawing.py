@@ -12,6 +12,8 @@ from matplotlib.figure import Figure
 from wolfid.drawing.figures import PANEL, WIDE, new_figure
 from wolfid.drawing.pages import embedded, render_page
 from wolfid.filters.base import BaseModel
+from wolfid.filters.model import UnstableModel
+from wolfid.identification.diagnostics.curve_figures import curves_of
 from wolfid.identification.report import panels, summary
 
 if TYPE_CHECKING:
@@ -61,16 +63,22 @@ class Drawing(ABC):
     def _main_panels(self, figure: Figure, above: dict[str, float]) -> dict[str, Axes]:
         """Draw the filter's panels, under full rows of the given names and heights."""
         result = self.result
-        title = f"{summary.structure_text(result)}: fit {result.fit_percent:.1f} %"
+        kind = "stabilized fit" if isinstance(result._linear, UnstableModel) else "fit"
+        title = f"{summary.structure_text(result)}: {kind} {result.fit_percent:.1f} %"
         figure.suptitle(title, x=0.01, horizontalalignment="left", fontweight="bold")
         rows: list[Any] = [*([name] * 2 for name in above), ["gain", "roots"], ["phase", "step"]]
-        heights = [*above.values(), 1.8, 1.5]
+        curves = curves_of(result.model)[-2:]
+        rows += [[f"curve {k}" if k < len(curves) else "." for k in (0, 1)]] * bool(curves)
+        heights = [*above.values(), 1.8, 1.5, *[1.7] * bool(curves)]
+        figure.set_figheight(figure.get_figheight() * sum(heights) / sum(heights[: len(above) + 2]))
         axes: dict[str, Axes] = figure.subplot_mosaic(
             rows, height_ratios=heights, width_ratios=[3, 2]
         )
         self.draw_response(axes["gain"], axes["phase"])
         self.draw_roots(axes["roots"])
         panels.step_panel(axes["step"], result, self.longest_step)
+        for k, curve in enumerate(curves):
+            panels.curve_panel(axes[f"curve {k}"], result, *curve)
         return axes
 
     def page(self, command: str | None) -> str:
@@ -87,6 +95,16 @@ class Drawing(ABC):
             model_plots=[
                 plot("Poles and zeros", f"In the {self.plane}-plane.", self.draw_roots),
                 plot("Step response", step, panels.step_panel, result, self.longest_step),
+                *(
+                    plot(
+                        "Static curve",
+                        "Straight between its knots.",
+                        panels.curve_panel,
+                        result,
+                        *one,
+                    )
+                    for one in curves_of(result.model)
+                ),
             ],
             coefficients=summary.coefficient_rows(result),
             search_plots=_search_plots(result),

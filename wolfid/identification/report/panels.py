@@ -11,8 +11,10 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from wolfid.arrays import Array, ComplexArray
 from wolfid.drawing.figures import BAND_OPACITY, BLUE, GREEN, INK, MUTED, PALETTE, RED
+from wolfid.filters.curves import Curve
 from wolfid.filters.precision import probe_angles
 from wolfid.identification.data.record import Record
+from wolfid.identification.diagnostics.curve_figures import curve_figures
 from wolfid.identification.diagnostics.residuals import Correlation
 from wolfid.identification.diagnostics.scoring import Score
 from wolfid.identification.diagnostics.uncertainty import Z95
@@ -83,12 +85,32 @@ def record_panel(
     if is_whole:
         # Until the delay has passed, a simulation from an estimated state has no meaning.
         simulated = np.where(fit.counted | ~record.valid, simulated, np.nan)
-    _trace(above, record, record.output, "measured", color=_MEASURED, linewidth=2.0)
-    _trace(above, record, simulated, "simulated", color=BLUE, linewidth=0.9)
+    _trace(
+        above,
+        record,
+        np.where(record.valid, record.output, np.nan),
+        "measured",
+        color=_MEASURED,
+        linewidth=2.0,
+    )
+    _trace(
+        above,
+        record,
+        simulated,
+        "stabilized" if fit.stabilized else "simulated",
+        color=BLUE,
+        linewidth=0.9,
+    )
     if is_whole:
         error = np.where(fit.counted, record.output - simulated, np.nan)
-        level = np.nanmin(record.output) - np.nanmax(error) - 0.05 * np.nanstd(simulated)
+        level = (
+            min(record.filled_output.min(), np.nanmin(simulated))
+            - np.nanmax(error)
+            - 0.05 * np.nanstd(simulated)
+        )
         _trace(above, record, error + level, "error, shifted down", color=RED, linewidth=0.7)
+    if record.set_aside.any():
+        _mark_outliers(above, record)
     for run in record.runs if held_out else []:
         assert held_out
         if (tail := np.flatnonzero(held_out.counted[run])).size:
@@ -118,6 +140,34 @@ def record_panel(
         above.set_xlim(right=float(_time(record, np.array(stop))))
 
 
+def _mark_outliers(axes: Axes, record: Record) -> None:
+    """Wild values are drawn at the edge of the plot, so that they do not flatten the rest."""
+    places = np.flatnonzero(record.set_aside)
+    places = places[:: 1 + len(places) // _MOST_POINTS]
+    values = record.output[places].clip(*axes.get_ylim())
+    style: dict[str, Any] = {"linestyle": "none", "markersize": 3, "markeredgewidth": 0.8}
+    axes.plot(_time(record, places), values, marker="x", color=INK, gid="left out", **style)
+
+
+def curve_panel(axes: Axes, result: Result, index: int | None, curve: Curve) -> None:
+    labels = result._data.labels
+    axes.plot(curve.x, curve.y, color=BLUE, marker=".", gid="curve")
+    (figures,) = (one for one in curve_figures(result.model) if one.input == index)
+    if figures.dead_zone:
+        axes.axvspan(
+            *figures.dead_zone, color=RED, alpha=BAND_OPACITY, linewidth=0, gid="dead zone"
+        )
+    for side, limit in enumerate(one for one in figures.limits if one is not None):
+        draw = axes.axhline if index is None else axes.axvline
+        draw(limit, color=MUTED, linestyle=":", gid=None if side else "limit")
+    if index is None:
+        axes.set(xlabel="out of the filter", ylabel=_label(labels.output, labels.output_unit))
+    else:
+        name = _label(labels.inputs[index], labels.input_units[index])
+        axes.set(xlabel=name, ylabel="into the filter")
+    _legend(axes)
+
+
 def _decibels(size: np.ndarray) -> Array:
     return np.asarray(20 * np.log10(np.maximum(np.abs(size), 1e-300)))
 
@@ -134,7 +184,7 @@ def bode_panel(
 
     `measurement` holds angles and the measured response at them, without the model's delay.
     """
-    branch, per_angle = result.model.branches[index], (result.model.fs or 1) / (2 * np.pi)
+    branch, per_angle = result._linear.branches[index], (result.model.fs or 1) / (2 * np.pi)
     (seen_at, seen), (low, high) = measurement, span
     angles = np.union1d(np.geomspace(low, high, 600), probe_angles(branch.sos).clip(low, high))
     gain = branch.response(angles) * np.exp(1j * angles * branch.delay)
@@ -170,7 +220,7 @@ def bode_panel(
 
 
 def pole_zero_panel(axes: Axes, result: Result) -> None:
-    model, reach = result.model, 1.6
+    model, reach = result._linear, 1.6
     circle = np.exp(2j * np.pi * np.linspace(0, 1, 361))
     axes.plot(circle.real, circle.imag, color=MUTED, linewidth=0.8)
     zeros = np.concatenate([branch.zeros for branch in model.branches])
@@ -192,9 +242,15 @@ def pole_zero_panel(axes: Axes, result: Result) -> None:
 
 
 def step_panel(axes: Axes, result: Result, longest: float) -> None:
-    model = result.model
-    decay = 1 - np.abs(model.poles).max(initial=0)
-    length = max(int(6 / decay) + model.b.shape[-1], 12)
+    model, figures = result._linear, result.figures
+    # Long enough for the lags to settle, or for the fastest growth to show.
+    lags = [mode.time_constant * (model.fs or 1) for mode in figures.modes]
+    span = (
+        -3 * max(lag for lag in lags if lag < 0)
+        if min(lags, default=0) < 0
+        else 6 * max(lags, default=1)
+    )
+    length = max(span + model.b.shape[-1], 12)
     length = int(min(length, longest, _LONGEST_STEP))
     for index, branch in enumerate(model.branches):
         response = np.append(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wolfid.drawing.figures import new_figure
+from wolfid.filters.curves import with_curves
+from wolfid.identification.data.record import Record
 from wolfid.identification.diagnostics.scoring import residual_of
 from wolfid.identification.report import panels
 from wolfid.identification.report.drawing import Drawing, Plot, plot, stacked
@@ -34,13 +37,16 @@ class RecordDrawing(Drawing):
         return figure
 
     def draw_response(self, above: Axes, below: Axes, index: int = 0) -> None:
-        result, branches = self.result, self.result.model.branches
+        result, branches = self.result, self.result._linear.branches
         error = residual_of(self.record, result.held_out or result.fit)
         noise_power = float(np.mean(np.diff(error) ** 2)) / 2
-        angles, gains = measured_response(self.record, [b.delay for b in branches], noise_power)
+        angles, gains = measured_response(
+            self._into_filter(), [b.delay for b in branches], noise_power
+        )
         low = min(2 * np.pi / max(self.record.lengths), 0.1)
         # A step test shows the slowest corner, even if that lies below the record's first bin.
-        low = max(low / 30, min(low, (1 - np.abs(result.model.poles).max(initial=0)) / 5))
+        slowest = np.abs(1 - result.model.poles[branches[0].integrators :]).min(initial=1)
+        low = max(low / 30, min(low, slowest / 5))
         panels.bode_panel(above, below, result, index, (angles, gains[index]), (low, np.pi))
 
     def draw_match(self, above: Axes, below: Axes) -> None:
@@ -50,10 +56,19 @@ class RecordDrawing(Drawing):
         response = stacked("Frequency response", "From the first input.", 0.55, self.draw_response)
         return [*self._record_plots(), response]
 
+    def _into_filter(self) -> Record:
+        """Return the record with its inputs as they leave their curves."""
+        pairs = zip(with_curves(self.result.model).input_curves, self.record.inputs, strict=True)
+        return replace(
+            self.record, inputs=np.array([curve(u) if curve else u for curve, u in pairs])
+        )
+
     def sections(self) -> dict[str, Any]:
         labels = self.record.labels
         names = [f" from {name}" for name in labels.inputs] if len(labels.inputs) > 1 else [""]
         caption = "The dots come from the recording's spectra alone, where the input allows."
+        if self.result._found.get("feedback"):
+            caption += " Where the noise outweighs the set point, they show the controller."
         return {
             "signals": f"{' and '.join(labels.inputs)} → {labels.output}",
             "records": self._record_plots(),

@@ -8,6 +8,8 @@ import numpy as np
 
 from wolfid.filters.describing import difference_equation, input_symbols
 from wolfid.filters.figures import Figures, Mode
+from wolfid.identification.data.data import Labels
+from wolfid.identification.diagnostics.curve_figures import CurveFigures, curve_figures
 from wolfid.identification.diagnostics.model_checks import format_root
 from wolfid.identification.diagnostics.uncertainty import Z95
 from wolfid.identification.report import analogue
@@ -62,11 +64,12 @@ def _roots(roots: np.ndarray) -> str:
 
 def _duration(value: float, figures: Figures) -> str:
     unit = "sample" if value == 1 and figures.time_unit == "samples" else figures.time_unit
-    return f"{value:.{5 if value == round(value) else 4}g} {unit}"
+    return f"{value:.{5 if value % 1 == 0 else 4}g} {unit}"
 
 
 def _mode(mode: Mode, figures: Figures) -> str:
-    decay = f"time constant {_duration(mode.time_constant, figures)}"
+    decay = f"time constant {_duration(abs(mode.time_constant), figures)}"
+    decay = f"unstable, growing with {decay}" if mode.grows else decay
     if not mode.oscillates:
         return decay
     if mode.pole.imag == 0:
@@ -76,29 +79,48 @@ def _mode(mode: Mode, figures: Figures) -> str:
 
 
 def model_lines(result: Result) -> list[Line]:
-    """Return poles, zeros and the engineering figures."""
-    model, figures, labels = result.model, result.figures, result._data.labels
-    gain_errors = [None] * len(model.branches)
+    """Return the engineering figures, then poles and zeros."""
+    model, figures, labels = result._linear, result.figures, result._data.labels
+    gains, errors = figures.slopes or figures.dc_gains, [None] * len(model.branches)
     if result.uncertainty:
-        gain_errors = np.atleast_1d(result.uncertainty.dc_gain).tolist()
-    system = result._system
-    lines = [("Poles", analogue.corners(system.poles) if system else _roots(model.poles))]
+        errors = np.atleast_1d(result.uncertainty.slopes or result.uncertainty.dc_gain).tolist()
+    kind, rate = "DC gain", ""
+    if figures.slopes:
+        kind, rate = "Slope", f"per {figures.time_unit.removesuffix('s') or 's'}"
+    system, lines = result._system, []
+    roots = [("Poles", analogue.corners(system.poles) if system else _roots(model.poles))]
     for index, (symbol, branch) in enumerate(
         zip(input_symbols(model), model.branches, strict=True)
     ):
         suffix = "" if symbol == "u" else f", {symbol}"
-        gain = _with_interval(figures.dc_gains[index], gain_errors[index])
+        gain = _with_interval(gains[index], errors[index])
         unit = labels.input_units[index] if labels.input_units else ""
-        gain += f" {labels.output_unit} per {unit}" if unit and labels.output_unit else ""
+        units = [labels.output_unit, rate, f"per {unit}"] if unit and labels.output_unit else [rate]
+        gain = " ".join(filter(None, [gain, *units]))
         if suffix:
             lines.append((f"Input {symbol}", labels.inputs[index]))
         lines += [
-            (f"Zeros{suffix}", analogue.corners(system.zeros) if system else _roots(branch.zeros)),
-            (f"DC gain{suffix}", gain + (" (95 % interval)" if "±" in gain else "")),
+            (f"{kind}{suffix}", gain + (" (95 % interval)" if "±" in gain else "")),
             (f"Dead time{suffix}", _duration(figures.dead_times[index], figures)),
         ]
-    modes = [_mode(mode, figures) for mode in figures.modes]
-    return lines + [("" if index else "Modes", text) for index, text in enumerate(modes)]
+        zeros = analogue.corners(system.zeros) if system else _roots(branch.zeros)
+        roots.append((f"Zeros{suffix}", zeros))
+    modes = ["integrator"] * figures.integrators + [_mode(mode, figures) for mode in figures.modes]
+    lines += [("" if index else "Modes", text) for index, text in enumerate(modes)]
+    return lines + [_curve_line(one, labels) for one in curve_figures(result.model)] + roots
+
+
+def _curve_line(curve: CurveFigures, labels: Labels) -> Line:
+    name, unit = labels.output, labels.output_unit
+    if curve.input is not None:
+        name, unit = labels.inputs[curve.input], labels.input_units[curve.input]
+    parts = [f"on {name}"]
+    if curve.dead_zone:
+        parts.append(f"dead zone from {curve.dead_zone[0]:.3g} to {curve.dead_zone[1]:.3g} {unit}")
+    for side, limit in zip(("lower", "upper"), curve.limits, strict=True):
+        parts += [] if limit is None else [f"{side} limit {limit:.4g} {unit}"]
+    label = "Output curve" if curve.input is None else "Input curve"
+    return label, ", ".join(part.strip() for part in parts)
 
 
 def score_lines(result: Identification) -> list[Line]:
@@ -164,7 +186,7 @@ def stage_rows(result: Result) -> list[tuple[str, str, str]]:
 
 def coefficient_rows(result: Result) -> list[tuple[str, str, str]]:
     """Return each coefficient and pole with its standard error."""
-    model, errors = result.model, result.uncertainty
+    model, errors = result._linear, result.uncertainty
     if errors is None:
         return []
     rows = []

@@ -23,6 +23,10 @@ def fit_directly(record: Record, options: Options) -> tuple[Model, Trace, int]:
     structure, onset = options.structure, record.onset
     if structure is None:
         raise OptionError("The direct method chooses nothing. Give poles, zeros and delay.")
+    if not options.is_pinned:
+        raise OptionError(
+            "The direct method fits no noise model, unstable plant or curve. Use the default."
+        )
     if len(record.inputs) > 1 or len(record.runs) > 1 or options.detrend or not record.valid.all():
         raise OptionError(
             "The direct method takes one run of one input, without gaps or detrending. "

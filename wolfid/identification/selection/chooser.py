@@ -184,7 +184,10 @@ class _Chooser:
     def _are_possible(self, delays: Delays) -> bool:
         if self.options.delays:
             return delays == self.options.delays
-        return all(0 <= delay <= self.criterion.longest_delay for delay in delays)
+        return (
+            self.criterion.shortest_delay <= min(delays)
+            and max(delays) <= self.criterion.longest_delay
+        )
 
     def _try(self, structure: Structure, starts: list[Array], rival: float = np.inf) -> None:
         problem = self.criterion.summary(structure.delays)
@@ -249,7 +252,7 @@ class _Chooser:
 
     def _without_delay_if_better(self, structure: Structure) -> Structure:
         """Low orders take a filter's own lag for delay, from which sliding finds no way back."""
-        prompt = replace(structure, delays=(0,) * len(structure.delays))
+        prompt = replace(structure, delays=(self.criterion.shortest_delay,) * len(structure.delays))
         is_due = structure.poles > _PROBE_ORDERS[-1] and structure.poles % 2 == 0
         if not (is_due and max(structure.delays) > structure.poles) or self.options.delays:
             return structure

@@ -24,6 +24,9 @@ _LARGEST_RESPONSE = 25
 # Below the rounding of a coarse sensor, poles only fit its steps. Gains there count this much.
 _BELOW_ROUNDING = 0.1
 _FEWEST_EFFECTIVE = 4
+# Whitening lays bare every trace of friction or rounding, which must not buy resonances. So
+# under a noise model a pole costs at least this.
+_LEAST_PER_POLE = 0.0065
 # A gain of this many times its price is not noise.
 _BEYOND_DOUBT = 4
 
@@ -60,7 +63,7 @@ def score(fit: Fit, price: float) -> float:
     """Return the figure that the choice minimizes."""
     freedom = max(fit.problem.count - _state_unknowns(fit), 1)
     endless = log(_ENDLESS_GAIN) * bool(np.any(_decays(fit) < 1))
-    return log(credited_cost(fit) / freedom) + price * _size(fit) + endless + _cancellation(fit)
+    return log(credited_cost(fit) / freedom) + _charge(fit, price) + endless + _cancellation(fit)
 
 
 def is_justified(larger: Fit, smaller: Fit) -> bool:
@@ -77,20 +80,27 @@ def is_justified(larger: Fit, smaller: Fit) -> bool:
 
 def _plausibility(fit: Fit) -> float:
     """Return BIC for the innovations."""
-    size = _size(fit) + _state_unknowns(fit) / 2
+    price = price_at(fit, coloured=False)
     cost = credited_cost(fit) * (WHITE_FLOOR if fit.is_exact else fit.colour.innovation)
-    return log(cost) + price_at(fit, coloured=False) * size + _cancellation(fit)
+    return log(cost) + _charge(fit, price) + price * _state_unknowns(fit) / 2 + _cancellation(fit)
 
 
 def _decays(fit: Fit) -> Array:
-    """Return how many time constants of each pole the data span."""
+    """Return how many time constants the data span, for each pole that could fit drift or hum."""
+    if fit.criterion.models_noise:
+        return np.empty(0)
     return np.asarray((1 - np.abs(denominators.roots_of(fit.denominator))) * fit.problem.duration)
 
 
-def _size(fit: Fit) -> float:
+def _charge(fit: Fit, price: float) -> float:
     """Poles that hardly decay within the data can imitate any drift, so they count for more."""
-    lasting = int(np.sum(_decays(fit) < _FEWEST_DECAYS))
-    return size_of(fit.structure, fit.problem.outputs) + _LASTING_WEIGHT * lasting
+    size = size_of(fit.structure, fit.problem.outputs) + _LASTING_WEIGHT * lasting_poles(fit)
+    surcharge = max(_LEAST_PER_POLE - _POLE_WEIGHT * price, 0.0) * fit.criterion.models_noise
+    return price * size + surcharge * fit.poles
+
+
+def lasting_poles(fit: Fit) -> int:
+    return int(np.sum(_decays(fit) < _FEWEST_DECAYS))
 
 
 def _state_unknowns(fit: Fit) -> int:

@@ -6,7 +6,9 @@ from operator import attrgetter
 import numpy as np
 
 from wolfid.arrays import Array
-from wolfid.filters.model import Model
+from wolfid.filters.curves import with_curves
+from wolfid.filters.model import LinearModel
+from wolfid.identification.criteria.nuisances import filling
 from wolfid.identification.criteria.records import RecordCriterion, criterion_of
 from wolfid.identification.data.record import Record, variance_of
 from wolfid.identification.fit import Fit
@@ -49,9 +51,9 @@ def first_criterion(record: Record, options: Options) -> RecordCriterion:
 
 def estimate_record(criterion: RecordCriterion, options: Options, search: PoleSearch) -> Fit:
     """Estimate, and again with a free state if the start may only have looked like rest."""
-    if criterion.needs_filling:
+    if criterion.summaries.needs_filling:
         with search.progress.part(0.5):
-            criterion = criterion.filled_by(estimate(criterion, options, search))
+            criterion = replace(criterion, filling=filling(estimate(criterion, options, search)))
     with search.progress.part(0.8):
         fit = estimate(criterion, options, search)
     is_fixed = criterion.onset.is_transient or (options.initial, options.offset) == ("zero", "none")
@@ -64,7 +66,10 @@ def estimate_record(criterion: RecordCriterion, options: Options, search: PoleSe
 def settle_start(fit: Fit, options: Options, search: PoleSearch) -> Fit:
     """Start from rest if that does as well as a free state, at the levels that suit the record."""
     criterion = criterion_of(fit)
-    if not criterion.has_state:
+    is_plain = not (
+        criterion.noise or len(criterion.outer) or criterion.output_curve or criterion.input_curves
+    )
+    if not (criterion.has_state and is_plain):
         return fit
     search.progress.report("Settling the initial state")
     levels = _resting_levels(fit) if criterion.has_offset else criterion.levels
@@ -110,7 +115,9 @@ def _comparable_mse(record: Record, residual: Array, skip: int) -> float:
 def _needs_state(rested: Fit, free: Fit) -> bool:
     criterion, skip = criterion_of(rested), max(free.problem.delays)
     record, doubt = criterion.record, criterion.onset.looks_at_rest
-    residual = criterion_of(free).counted_errors(free)
+    residual = (
+        free.criterion.scale * free.residual[record.valid[criterion_of(free).posed_samples(free)]]
+    )
     if doubt and rested.error_share < _SOUND and _is_slow(rested):
         unknowns = len(free.coefficients) + free.poles
         gain = _STATE_GAIN * np.exp(_PER_UNKNOWN * unknowns / free.problem.count)
@@ -159,7 +166,7 @@ def _resting_levels(fit: Fit) -> Array:
     right = np.zeros(len(scales))
     for run in record.runs:
         start = slice(run.start, min(run.stop, run.start + correlation.EXCERPT))
-        rows = _start_rows(fit.model, record, start, scales) / criterion.scale
+        rows = _start_rows(with_curves(fit.model).linear, record, start, scales) / criterion.scale
         # The offset and the drift were fitted along with some other start, so they are left free.
         time = np.linspace(-1, 1, start.stop - start.start)[record.valid[start]]
         baseline = np.vander(time, 1 + criterion.has_trend).T
@@ -172,7 +179,7 @@ def _resting_levels(fit: Fit) -> Array:
     return np.asarray(levels.clip(np.minimum(low - margin, 0), np.maximum(high + margin, 0)))
 
 
-def _start_rows(model: Model, record: Record, start: slice, scales: Array) -> Array:
+def _start_rows(model: LinearModel, record: Record, start: slice, scales: Array) -> Array:
     """Return how each input's resting level shows in a start, and then the error there."""
     error = record.output[start] - model.simulate(record.inputs[:, start].T)
     steps = [replace(branch, input_offset=-1.0) for branch in model.branches]

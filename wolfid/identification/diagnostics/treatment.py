@@ -1,0 +1,106 @@
+"""What was found to be wrong with a record and how it was dealt with, in one sentence each."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from wolfid.arrays import Array
+from wolfid.identification.criteria.outer_poles import is_integrator
+from wolfid.identification.criteria.records import RecordCriterion, criterion_of
+from wolfid.identification.diagnostics.verdict import Finding
+from wolfid.identification.fit import Fit
+from wolfid.identification.numerics import correlation
+from wolfid.identification.search.pole_search import PoleSearch
+from wolfid.identification.selection.curves import missing_curve
+from wolfid.identification.selection.outliers import at_limits
+
+# Hum has this many cycles in the record, this share of the error's power within a few bins, and
+# stands this far above the bins around it.
+_FEWEST_CYCLES, _HUM_SHARE, _ABOVE_AROUND, _LOBE, _AROUND = 12, 0.05, 100, 3, 12
+# A missing curve is named from this share of the response, and casts doubt from that one.
+_NOTABLE_CURVE, _LARGE_CURVE = 0.03, 0.06
+_CAUSES = {
+    "input": "the input acts through a dead zone, a saturation or another curve",
+    "output": "the output is measured through a curve",
+    "both": "there are curves both before and after the filter",
+}
+
+
+def found_in(criterion: RecordCriterion) -> dict[str, Any]:
+    """Return the treatment of a record as JSON data."""
+    record = criterion.record
+    clipped = int(np.count_nonzero(at_limits(record, record.limits) & record.set_aside))
+    return {
+        "noise": "coloured" if criterion.noise else "white",
+        "feedback": criterion.is_fed_back,
+        "spikes": int(np.count_nonzero(record.set_aside)) - clipped,
+        "clipped": clipped,
+        "latencies": list(record.latencies),
+        "idle_inputs": sorted(criterion.idle),
+    }
+
+
+def treatment_findings(fit: Fit, residual: Array, search: PoleSearch) -> Iterator[Finding]:
+    criterion = criterion_of(fit)
+    for text in _notes(fit, criterion, residual):
+        yield Finding(text, "good")
+    if criterion.hides_instability:
+        yield Finding(
+            "The plant appears to be unstable, and held by feedback. No stable model can describe "
+            "it. Add --allow-unstable.",
+            "bad",
+        )
+    elif (found := missing_curve(fit, search)) and found.size > _NOTABLE_CURVE:
+        _, size, side = found
+        yield Finding(
+            f"The system is not linear: {_CAUSES[side]}, which makes up about {100 * size:.0f} % "
+            f"of the response. Add --curve {side}.",
+            "caution" if size > _LARGE_CURVE else "good",
+        )
+
+
+def _notes(fit: Fit, criterion: RecordCriterion, residual: Array) -> Iterator[str]:
+    record = criterion.record
+    if criterion.noise and criterion.is_fed_back:
+        yield (
+            "The input was made from the output by feedback, so a noise model (Box-Jenkins) was "
+            "fitted too, which keeps the controller out of the filter."
+        )
+    elif criterion.noise:
+        yield (
+            f"The output holds {_disturbance(criterion, residual)}, so a noise model (Box-Jenkins) "
+            "was fitted too, which keeps it out of the filter but not out of the fit figure."
+        )
+    if is_integrator(criterion.outer):
+        yield (
+            "The plant integrates, so it has a slope and no DC gain, and its input offset is the "
+            "level at which the output rests."
+        )
+    elif len(criterion.outer):
+        yield "The plant is unstable, so its simulation grows without bound outside a closed loop."
+    if any(record.latencies):
+        delays = ", ".join(f"{fit.problem.delays[0] + lag:,}" for lag in record.latencies)
+        yield (
+            f"The runs have different latencies (delays of {delays} samples), so they were "
+            "aligned, and the model has the shortest."
+        )
+    if criterion.idle:
+        names = ", ".join(f"'{record.labels.inputs[index]}'" for index in sorted(criterion.idle))
+        yield f"The record shows no effect of {names}, so the model's response to that is zero."
+
+
+def _disturbance(criterion: RecordCriterion, residual: Array) -> str:
+    part, fs = residual[correlation.excerpt(residual)], criterion.record.fs
+    power = np.abs(fft.rfft((part - part.mean()) * np.hanning(len(part)))) ** 2
+    if len(power) > 2 * _FEWEST_CYCLES:
+        peak = _FEWEST_CYCLES + int(power[_FEWEST_CYCLES:].argmax())
+        is_strong = power[peak - _LOBE : peak + _LOBE + 1].sum() > _HUM_SHARE * power.sum()
+        if is_strong and power[peak] > _ABOVE_AROUND * np.median(
+            power[peak - _AROUND : peak + _AROUND]
+        ):
+            return (
+                f"hum at {peak / len(part) * (fs or 1):.3g} {'Hz' if fs else 'cycles per sample'}"
+            )
+    return "drift or coloured noise"

@@ -1,0 +1,122 @@
+"""Samples that say nothing of the system: spikes, and those at a sensor's limit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from wolfid.arrays import Array, Mask
+from wolfid.identification.data.onset import is_pulse
+from wolfid.identification.data.record import Record
+from wolfid.identification.numerics import correlation
+
+# As shares of a signal's range: what counts as at its limit, as next to it, and as beyond it.
+_AT_LIMIT, _NEXT_LEVEL, _BEYOND = 1e-4, 0.01, 0.02
+# Clipping holds at least this many samples, and this share of them.
+FEWEST_HELD, _LEAST_HELD = 5, 0.005
+# A spike stands this many median steps of the error out from the samples near it, both in the
+# whole record and in the surroundings. That is about seven standard deviations.
+_SPIKE, _NEAR, _SURROUNDINGS = 7.5, 5, 20
+# Spikes are at most this share of the samples, and matter from that share of the error's steps.
+_RARE, _COSTLY = 0.1, 0.1
+# They are a response that the model misses if this share of them, and this many, follow the
+# input's moves at one lag.
+_TIMED, _FEWEST_TIMED = 0.5, 3
+# Errors under this share of the output's spread are never spikes.
+_TRIFLE = 1e-3
+
+
+def without_outliers(record: Record, simulated: Array) -> Record:
+    """Return the record with no weight on its outliers, given a model's output for it."""
+    is_known = ~np.isnan(record.output)
+    is_spike = spikes(record, simulated, is_known)
+    limits = clipping_limits(record, simulated, is_known & ~is_spike)
+    is_used = is_known & ~is_spike & ~at_limits(record, limits)
+    if np.array_equal(is_used, record.valid):
+        return record
+    return replace(record, weights=is_used[None].astype(np.float64), limits=limits)
+
+
+def at_limits(record: Record, limits: tuple[float, ...]) -> Mask:
+    is_held = np.zeros(len(record.output), dtype=np.bool_)
+    for limit in limits:
+        is_held |= np.abs(record.output - limit) <= _AT_LIMIT * np.ptp(record.filled_output)
+    return is_held
+
+
+def clipping_limits(record: Record, simulated: Array, known: Mask) -> tuple[float, ...]:
+    """Return the extremes at which samples pile up while the model goes further."""
+    span = correlation.excerpt(simulated)
+    output, simulated = record.output[span][known[span]], simulated[span][known[span]]
+    if len(output) == 0:
+        return ()
+    # A simulation under a noise model has no level of its own.
+    simulated = simulated + np.median(output - simulated)
+    return tuple(
+        float(limit)
+        for sign, limit in ((-1, output.min()), (1, output.max()))
+        for is_held in [piled_up(output, limit)]
+        if (sign * (simulated - limit))[is_held].max(initial=0) > _BEYOND * np.ptp(output)
+    )
+
+
+def piled_up(signal: Array, limit: float) -> Mask:
+    """Mark the samples at an extreme, if far more lie there than on the levels next to it."""
+    distance = np.abs(signal - limit)
+    is_held = distance <= _AT_LIMIT * np.ptp(signal)
+    step = max(distance[~is_held].min(initial=np.inf), _NEXT_LEVEL * np.ptp(signal))
+    nearby = np.count_nonzero(distance <= (1 + _NEXT_LEVEL) * step) - is_held.sum()
+    return np.asarray(
+        is_held & (is_held.sum() >= max(FEWEST_HELD, _LEAST_HELD * len(signal), 2 * nearby))
+    )
+
+
+def spikes(record: Record, simulated: Array, known: Mask) -> Mask:
+    """Mark the brief jumps of the error that neither the input nor the model accounts for."""
+    is_spike, places = np.zeros(len(known), dtype=np.bool_), np.flatnonzero(known)
+    if len(places) <= 2 * _SURROUNDINGS:
+        return is_spike
+    error = (record.output - simulated)[places]
+    steps = np.abs(np.diff(error, prepend=error[0]))
+    typical = float(np.median(steps[correlation.excerpt(error)]))
+    bar = _SPIKE * max(typical, record.resolution / 2, _TRIFLE / _SPIKE * record.variance**0.5)
+    is_near_jump = np.convolve(steps > bar / 2, np.ones(_NEAR), "same") > 0
+    suspects = np.flatnonzero(is_near_jump)
+    sizes = np.abs(error[suspects] - np.median(_windows(error, suspects, _NEAR), axis=1))
+    suspects, sizes = suspects[sizes > bar], sizes[sizes > bar]
+    is_lone = sizes > _SPIKE * np.median(_windows(steps, suspects, _SURROUNDINGS), axis=1)
+    # A spike is the output's doing and not the model's, whose jumps may be slightly mistimed.
+    is_lone &= sizes > np.ptp(_windows(simulated[places], suspects, 1), axis=1) / 2
+    output = record.output[places]
+    is_lone &= (
+        np.abs(output[suspects] - np.median(_windows(output, suspects, _NEAR), axis=1)) > sizes / 2
+    )
+    found = places[suspects[is_lone]]
+    is_costly = 2 * np.sum(sizes[is_lone] ** 2) > _COSTLY * (steps @ steps)
+    is_spike[found] = is_costly and len(found) <= _RARE * len(places)
+    return is_spike & ~_answering_input(is_spike, record) if is_spike.any() else is_spike
+
+
+def _windows(signal: Array, centres: np.ndarray, reach: int) -> Array:
+    first = np.clip(centres - reach, 0, len(signal) - 2 * reach - 1)
+    return np.asarray(signal[first[:, None] + np.arange(2 * reach + 1)])
+
+
+def _answering_input(is_spike: Mask, record: Record) -> Mask:
+    """Mark the samples near the lags at which spikes keep following an input's rare moves."""
+    answers, span = (
+        np.zeros(len(is_spike), dtype=np.bool_),
+        correlation.excerpt(is_spike.astype(float)),
+    )
+    inputs = record.inputs[:, span]
+    if np.ptp(inputs) > 0 and is_pulse(inputs - np.median(inputs, axis=1, keepdims=True)):
+        # A late echo of a pulse is one spike, and part of the response.
+        return ~answers
+    for moves in np.abs(np.diff(record.inputs, prepend=record.inputs[:, :1])):
+        has_moved = moves > 2 * np.median(moves)
+        counts = correlation.correlate(is_spike[span].astype(float), has_moved[span].astype(float))
+        least = max(_FEWEST_TIMED, _TIMED * min(is_spike[span].sum(), has_moved[span].sum()))
+        for lag in np.flatnonzero(counts[: len(counts) // 2].round() >= least)[
+            : _SURROUNDINGS * (has_moved.mean() < _RARE)
+        ]:
+            answers[lag:] |= has_moved[: len(answers) - lag]
+    return np.convolve(answers, np.ones(2 * _NEAR + 1), "same") > 0

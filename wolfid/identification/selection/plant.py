@@ -1,0 +1,204 @@
+"""The steps from a record to the plant behind it. Each takes a fit, and returns it or a better."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from wolfid.identification.criteria import delays as guessing
+from wolfid.identification.criteria import nuisances, outer_poles
+from wolfid.identification.criteria.records import RecordCriterion, criterion_of
+from wolfid.identification.data.record import Record
+from wolfid.identification.fit import Fit
+from wolfid.identification.numerics import correlation, denominators
+from wolfid.identification.options import Options
+from wolfid.identification.search.pole_search import PoleSearch
+from wolfid.identification.selection import curves, disturbance, pricing, start
+from wolfid.identification.selection.estimate import refit
+from wolfid.identification.selection.feedback import is_fed_back
+from wolfid.identification.selection.outliers import without_outliers
+
+# Outliers are marked again with each better model, this many times at most.
+_MARKINGS = 3
+# An error is no disturbance if a static curve would lower its logarithm by this much.
+_MOSTLY_CURVE = 1.0
+# Runs are shifted if their responses then match this well, and this many times better than
+# before, and the error falls by that factor.
+_MATCH, _BETTER_MATCH, _WORTH_SHIFTING = 0.5, 1.05, 2
+# A real pole is tried as an integrator if the record spans under this many of its time constants.
+# It stays one unless freeing it gains this many times a parameter's price.
+_MAY_INTEGRATE, _CLEARLY_LEAKS = 3, 2
+
+
+def estimate_plant(record: Record, options: Options, search: PoleSearch) -> Fit:
+    with search.progress.part(0.4):
+        fit = _first_fit(start.first_criterion(record, options), options, search)
+    for step in (
+        _align_runs,
+        _set_aside_outliers,
+        _allow_instability,
+        curves.fit_curves,
+        _model_noise,
+        _pin_integrator,
+        _drop_idle_inputs,
+    ):
+        with search.progress.part(0.3):
+            fit = step(fit, options, search)
+    return fit
+
+
+def _first_fit(criterion: RecordCriterion, options: Options, search: PoleSearch) -> Fit:
+    """Under feedback the simulation error is biased, so it is not even tried."""
+    if (
+        options.may_model_noise
+        and is_fed_back(criterion.record)
+        and disturbance.reach_of(criterion)
+    ):
+        criterion = replace(criterion, is_fed_back=True)
+        outer = disturbance.growing_poles(criterion, options.delays)
+        if len(outer) and (fit := _unstable_fit(replace(criterion, outer=outer), options, search)):
+            return fit if options.allow_unstable else _stable_stand_in(criterion, options, search)
+        return disturbance.estimate_coloured(criterion, options, search, options.delays)
+    return start.estimate_record(criterion, options, search)
+
+
+def _again(record: Record, options: Options, search: PoleSearch) -> Fit:
+    """Start over on a mended record."""
+    return _first_fit(start.first_criterion(record, options), options, search)
+
+
+def _unstable_fit(criterion: RecordCriterion, options: Options, search: PoleSearch) -> Fit | None:
+    """Fit with the criterion's outer poles, and return that fit if they stay outside."""
+    if options.poles is not None and options.poles < len(criterion.outer):
+        return None
+    fit = disturbance.estimate_coloured(
+        replace(criterion, is_fed_back=True), options, search, options.delays
+    )
+    return fit if disturbance.is_unstable(fit) else None
+
+
+def _stable_stand_in(criterion: RecordCriterion, options: Options, search: PoleSearch) -> Fit:
+    return start.estimate_record(replace(criterion, hides_instability=True), options, search)
+
+
+def _allow_instability(fit: Fit, options: Options, search: PoleSearch) -> Fit:
+    """Look for an unstable plant under a controller that left no plain trace."""
+    criterion = criterion_of(fit)
+    if criterion.is_fed_back or not disturbance.reach_of(criterion) or criterion.onset.is_transient:
+        return fit
+    if not (options.allow_unstable or disturbance.is_coloured(fit)):
+        return fit
+    outer = disturbance.growing_poles(criterion, options.delays)
+    if len(outer) and (found := _unstable_fit(replace(criterion, outer=outer), options, search)):
+        if options.allow_unstable:
+            return found
+        return refit(fit, replace(criterion, hides_instability=True), search)
+    return fit
+
+
+def _align_runs(fit: Fit, options: Options, search: PoleSearch) -> Fit:
+    record = criterion_of(fit).record
+    if options.structure or fit.is_exact or not any(latencies := extra_latencies(record)):
+        return fit
+    aligned = _again(record.advanced(latencies), options, search)
+    return aligned if aligned.mse * _WORTH_SHIFTING < fit.mse else fit
+
+
+def extra_latencies(record: Record) -> tuple[int, ...]:
+    """Return by how many samples each run's response comes after the earliest run's."""
+    if len(record.runs) == 1:
+        return (0,)
+    length = min(*record.lengths, correlation.EXCERPT)
+    pairs = [
+        (record.inputs[0, run][:length], record.filled_output[run][:length]) for run in record.runs
+    ]
+    first, *others = (guessing.impulse_estimate(*pair)[: length // 2 + 1] for pair in pairs)
+    lags = [0]
+    for other in others:
+        match = correlation.correlate(other, first)
+        match /= np.linalg.norm(other) * np.linalg.norm(first) + 1e-300
+        lag = int(match.argmax())
+        is_shifted = match[lag] > max(_MATCH, _BETTER_MATCH * match[0])
+        lags.append((lag if lag < len(first) else lag - len(match)) * is_shifted)
+    extras = tuple(int(lag - min(lags)) for lag in lags)
+    return extras if max(extras) < length // 2 else (0,) * len(lags)
+
+
+def _set_aside_outliers(fit: Fit, options: Options, search: PoleSearch) -> Fit:
+    for _ in range(_MARKINGS if options.may_set_aside and not fit.is_exact else 0):
+        record = criterion_of(fit).record
+        cleaned = without_outliers(record, nuisances.simulation(fit))
+        if cleaned is record:
+            break
+        search.progress.report("Setting outliers aside")
+        with search.progress.part(0.5):
+            if record.set_aside.any():
+                criterion = replace(criterion_of(fit), record=cleaned, filling=None)
+                fit = disturbance.refined(refit(fit, criterion, search), search)
+            else:
+                fit = _again(cleaned, options, search)
+    return fit
+
+
+def _model_noise(fit: Fit, options: Options, search: PoleSearch) -> Fit:
+    if criterion_of(fit).hides_instability or not disturbance.calls_for_model(fit, options):
+        return fit
+    curve = None if options.noise == "coloured" else curves.missing_curve(fit, search)
+    if curve and curve.gain > _MOSTLY_CURVE:
+        return fit
+    found = disturbance.model_noise(fit, options, search)
+    return fit if found is fit else curves.refined(found, options, search)
+
+
+def _pin_integrator(fit: Fit, options: Options, search: PoleSearch) -> Fit:
+    """Take a pole that the record cannot tell from 1 to be 1, under an unknown constant load."""
+    criterion, roots = criterion_of(fit), denominators.roots_of(fit.denominator)
+    is_free = not (len(criterion.outer) or criterion.hides_instability or options.is_pinned)
+    if (
+        not is_free
+        or not fit.poles
+        or np.abs(1 - roots).min() * fit.problem.duration > _MAY_INTEGRATE
+    ):
+        return fit
+    slowest = np.abs(1 - roots).argmin()
+    rest = np.delete(roots, slowest)
+    # A slow pair is two slow poles to the record, so its other half stays as a real one.
+    rest[(rest == roots[slowest].conj()) & (rest.imag != 0)] = 1 - abs(1 - roots[slowest])
+    problem = replace(criterion, outer=outer_poles.INTEGRATOR).problem(
+        replace(fit.structure, poles=fit.poles - 1)
+    )
+    pinned = search.polish(problem, replace(fit, denominator=denominators.from_roots(rest)))
+    pinned = disturbance.refined(pinned, search)
+    loss = np.log(
+        pinned.error_share * pinned.problem.energy / (fit.error_share * fit.problem.energy)
+    )
+    if loss > _CLEARLY_LEAKS * pricing.price_at(fit):
+        return fit
+    search.progress.report("Fitting an integrator")
+    return curves.refined(
+        disturbance.reestimated(criterion_of(pinned), options, search), options, search
+    )
+
+
+def _drop_idle_inputs(fit: Fit, options: Options, search: PoleSearch) -> Fit:
+    """Leave out, one by one, the inputs whose taps do not pay for themselves."""
+    reduced, inputs = fit, range(fit.problem.inputs)
+    while (
+        not options.structure and len((criterion := criterion_of(reduced)).idle) < len(inputs) - 1
+    ):
+        trials = (
+            replace(criterion, idle=criterion.idle | {index}).problem(fit.structure)
+            for index in inputs
+            if index not in criterion.idle
+        )
+        best = min(
+            (one.solve(reduced.denominator, fit.zeros) for one in trials), key=lambda one: one.cost
+        )
+        # The delay was the best of many, so it counts as two parameters.
+        if np.log(best.error_share / reduced.error_share) > pricing.price_at(reduced) * (
+            fit.zeros + 3
+        ):
+            break
+        reduced = best
+    return (
+        fit if reduced is fit else disturbance.reestimated(criterion_of(reduced), options, search)
+    )
