@@ -54,15 +54,16 @@ def _panels(cells: Sequence[Cell]) -> Iterator[Panel]:
     runs, target = {cell.optimizer: cell.records for cell in cells}, cells[0].target
     every = [run for own in runs.values() for run in own]
     # The papers' errors span hundreds of decades, so the axis ends below the least that is not 0.
-    floor = min([run.error for run in every if run.error > 0] + [target or 1.0]) / 10
+    errors = [error for run in every for error in (run.error, *run.history[:, 1].tolist())]
+    floor = min([error for error in errors if error > 0] + [target or 1.0]) / 10
+    zeros = " Errors of 0 are drawn at the end of the axis." * (0 in errors)
     dotted = " The dotted line is the paper's threshold." if target else ""
     if all(len(run.history) for run in every):
         yield Panel(
             "Convergence",
-            f"The median run and the middle half of the runs.{dotted}",
+            f"The median run and the middle half of the runs, level once they end.{dotted}{zeros}",
             "convergence",
             (runs, target, max(run.evaluations for run in every), floor, "linear"),
         )
-    zeros = " Errors of 0 are drawn leftmost." if any(run.error == 0 for run in every) else ""
     caption = f"One dot per run.{zeros}"
     yield Panel("Final errors", caption, "final_errors", (runs, list(runs), target, floor))
