@@ -155,6 +155,15 @@ def test_compiling_is_announced_on_the_first_run_only(tmp_path):
     assert ("Compiling" in first, "Compiling" in second) == (True, False)
 
 
+def test_a_note_appears_once_when_a_library_has_set_up_logging():
+    code = (
+        "import atexit, logging, sys, wolfid.cli.app as a; logging.basicConfig();"
+        "atexit.register(logging.getLogger('wolfid').info, 'Once.');"
+        "sys.argv[1:] = ['--version']; a.main()"
+    )
+    assert run_python(code).stderr == "Once.\n"
+
+
 def test_every_command_is_registered():
     assert {module.name for module in pkgutil.iter_modules(commands.__path__)} == {*COMMANDS}
 

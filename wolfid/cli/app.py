@@ -81,4 +81,6 @@ def main() -> None:
     log = logging.getLogger("wolfid")
     log.setLevel(logging.INFO)
     log.addHandler(terminal.NoteHandler())
+    # NiaPy gives the root logger a handler, which would repeat every note.
+    log.propagate = False
     app(prog_name="wolfid")
