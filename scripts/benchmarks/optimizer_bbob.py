@@ -1,17 +1,15 @@
 """FrameGWO beside CMA-ES and DE on COCO's 24 noiseless BBOB functions, and its ingredients.
 
-A run's score is the share of 51 errors, from 1e2 down to 1e-8, that it reaches. This needs
-`pip install coco-experiment`.
+A run's score is the share of 51 errors, from 1e2 down to 1e-8, that it reaches.
 """
 
 from collections.abc import Iterator
 from contextlib import nullcontext
-from importlib.util import find_spec
 from itertools import product
 from unittest.mock import patch
 
 import numpy as np
-from common import MissingDataError, report
+from common import report
 
 from wolfid.optimizers import GWO, FrameGWO, Optimizer, frame_gwo
 from wolfid.optimizers.registry import resolve
@@ -46,8 +44,6 @@ def _run(optimizer: Optimizer, function: int, dimension: int, instance: int) -> 
 
 
 def _scores(optimizer: Optimizer, dimension: int) -> np.ndarray:
-    if find_spec("cocoex") is None:
-        raise MissingDataError("pip install coco-experiment")
     runs = product(FUNCTIONS, range(1, INSTANCES[dimension] + 1))
     return np.mean([_run(optimizer, each, dimension, instance) for each, instance in runs], axis=0)
 

@@ -145,7 +145,7 @@ class _Pack:
         self._earlier_best = ground.search.best_cost
         can_turn = rules.axes != "box" and ground.dimension <= _MOST_DIMENSIONS_TURNED
         self._frame = _Frame(ground.dimension) if can_turn else None
-        # The recent rates of success. They start level, with the share of sidesteps at a half.
+        # Rates of success: a short one that steers a, and a long one for each kind of move.
         self._success = self._turn_record = self._sidestep_record = _USUAL_SUCCESS
         self._bar, self._idle = math.inf, 0
         wolves = self._rng.random((size, ground.dimension)) - 0.5
@@ -219,18 +219,12 @@ class _Pack:
 
     def _note_successes(self, succeeded: Mask, sidesteps: Mask) -> None:
         """A move succeeds if it improves its wolf and ends among the leaders."""
-        sideways, won_sideways = (
-            int(np.count_nonzero(x)) for x in (sidesteps, sidesteps & succeeded)
-        )
-        turns, won_turning = (
-            len(sidesteps) - sideways,
-            int(np.count_nonzero(succeeded)) - won_sideways,
-        )
-        self._sidestep_record = _updated(self._sidestep_record, won_sideways, sideways)
-        self._turn_record = _updated(self._turn_record, won_turning, turns)
-        self._success += (
-            (1 - _SUCCESS_MEMORY) * (won_turning - turns * self._success) / len(sidesteps)
-        )
+        size, aside = len(sidesteps), int(np.count_nonzero(sidesteps))
+        won_aside = int(np.count_nonzero(sidesteps & succeeded))
+        turns, won_turns = size - aside, int(np.count_nonzero(succeeded)) - won_aside
+        self._sidestep_record = _updated(self._sidestep_record, won_aside, aside)
+        self._turn_record = _updated(self._turn_record, won_turns, turns)
+        self._success += (1 - _SUCCESS_MEMORY) * (won_turns - turns * self._success) / size
 
     def _keep_best(self, wolves: Array, costs: Array, size: int) -> None:
         """Of equal costs the earlier stays, so new points that come first can cross a plateau."""
