@@ -27,6 +27,10 @@ _FEWEST_INDEPENDENT = 40
 class Criterion(ABC):
     """Data in standard units, from which a least-squares problem is posed at any delays."""
 
+    #: Whether the error's peaks are worth surveying for many modes at once.
+    may_have_modes: bool = True
+    is_fed_back: bool = False
+
     @property
     @abstractmethod
     def scale(self) -> float:
@@ -43,7 +47,8 @@ class Criterion(ABC):
 
     @property
     def shortest_delay(self) -> int:
-        return 0
+        # A controller answers within the same sample, which would pass for the plant's response.
+        return int(self.is_fed_back)
 
     @property
     def models_noise(self) -> bool:

@@ -56,7 +56,6 @@ class RecordCriterion(Criterion):
     idle: frozenset[int] = frozenset()
 
     noise: NoiseModel | None = None
-    is_fed_back: bool = False
     #: The poles on or outside the unit circle, as a denominator.
     outer: Array = field(default_factory=lambda: denominators.NONE)
     #: An unstable model would have fitted, had one been allowed.
@@ -301,11 +300,6 @@ class RecordCriterion(Criterion):
         if self.output_curve and self.inner is not None:
             target = self.inner[run][span]
         return [np.ascontiguousarray(u[run][span]) for u in self._signals], target
-
-    @property
-    def shortest_delay(self) -> int:
-        # A controller answers within the same sample, which would pass for the plant's response.
-        return int(self.is_fed_back)
 
     @property
     def longest_delay(self) -> int:

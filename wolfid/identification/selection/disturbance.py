@@ -21,8 +21,9 @@ from wolfid.identification.fit import Fit
 from wolfid.identification.numerics import correlation, denominators
 from wolfid.identification.options import Options
 from wolfid.identification.search.pole_search import PoleSearch
-from wolfid.identification.selection import pricing
+from wolfid.identification.selection import modes, pricing
 from wolfid.identification.selection.estimate import estimate, refit
+from wolfid.identification.selection.feedback import hints_at_feedback
 from wolfid.identification.structure import Delays
 
 #: Noise models and curves are fitted to at most this many samples.
@@ -35,6 +36,7 @@ _MOST_GAPS, _FEWEST_SAMPLES = 0.4, 60
 _ROUNDS, _SETTLED = 8, 1e-4
 # The structure is chosen again if the noise model's own fit lowered the cost by this share.
 _CHANGED = 0.02
+_MANY_MODES = 3
 # An error is coloured if its past predicts this share of it, or it is this redundant.
 _PREDICTABLE, _REDUNDANT = 0.1, 2.0
 # A pole grows if it gains this many factors of e over the record.
@@ -83,10 +85,19 @@ def estimate_coloured(
     criterion: RecordCriterion,
     options: Options,
     search: PoleSearch,
-    delays: Delays | None = None,
+    plain: Fit | None = None,
     floor: float = 0.0,
 ) -> Fit:
-    """Estimate filter and noise model together, starting from a long ARX model near `delays`."""
+    """Estimate filter and noise model together, from a long ARX model near any `plain` fit."""
+    # In a whitened error, every trace of friction makes a peak. So modes must have shown before.
+    is_modal = (
+        plain is not None
+        and modes.light_modes_of(plain) - pricing.lasting_poles(plain) >= _MANY_MODES
+    )
+    criterion, delays = (
+        replace(criterion, may_have_modes=is_modal),
+        plain.problem.delays if plain else options.delays,
+    )
     may_be_free = options.initial == "auto" or criterion.has_offset
     has_state = may_be_free and not criterion.onset.is_transient
     criterion = replace(
@@ -258,17 +269,20 @@ def model_noise(plain: Fit, options: Options, search: PoleSearch) -> Fit:
     """Return the fit with a noise model if the evidence favours that, and otherwise `plain`."""
     criterion = criterion_of(plain)
     if options.noise == "coloured":
-        return estimate_coloured(criterion, options, search, plain.problem.delays)
+        return estimate_coloured(criterion, options, search, plain)
     # One lasting pole may be an integrator. More than one are fitting the disturbance.
     is_plain_sound = pricing.lasting_poles(plain) <= 1
     for floor in (0.0, _MILD):
         search.progress.report("Modelling the disturbance")
         with search.progress.part(0.6):
-            coloured = estimate_coloured(criterion, options, search, plain.problem.delays, floor)
+            coloured = estimate_coloured(criterion, options, search, plain, floor)
         noise = criterion_of(coloured).noise
         if not (noise and noise.spans):
             break
         gap, is_misfit = _compared(plain, coloured)
+        if gap >= _SAME and hints_at_feedback(criterion.record):
+            # Under feedback the plain fit always simulates better, and is wrong for that reason.
+            return reestimated(replace(criterion_of(coloured), is_fed_back=True), options, search)
         if gap < _SAME or (is_plain_sound and depends_on_input(coloured)):
             break
         if not (is_plain_sound and is_misfit):

@@ -14,7 +14,7 @@ def estimate(criterion: Criterion, options: Options, search: PoleSearch) -> Fit:
     """Choose what is left open, search that structure in full, and refine on all samples."""
     most = modes.MOST_SEARCHED_POLES if options.structure else MOST_CLIMBED_POLES
     is_high, best = (options.poles or 0) > most, None
-    if is_high or (options.poles is None and options.zeros is None):
+    if is_high or (options.poles is None and options.zeros is None and criterion.may_have_modes):
         with search.progress.part(0.9 if is_high else 0.3):
             best = modes.find_modes(criterion, options, search)
     if not (best and (is_high or modes.is_modal(best))):

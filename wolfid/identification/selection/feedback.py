@@ -1,5 +1,8 @@
 """Whether a controller made the input from the output."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from wolfid.arrays import Array
@@ -12,6 +15,9 @@ _LAGS, _FEWEST_SAMPLES, _MOST_SAMPLES, _ROUNDS = 8, 150, 4096, 5
 _DESIGNED = 1e-5
 # The output explains the input if it leaves this share of what the input's own past leaves.
 _EXPLAINED = 0.6
+# It tells something of the input if it leaves this share, and gains that many times chance.
+_HINTED, _BEYOND_CHANCE = 0.95, 3
+_LEAST_KNOWN = 0.6
 # A set point's moves are this many times less explained than the quiet stretches between them.
 _BETWEEN_MOVES = 2
 # Errors beyond this many typical sizes lose weight (Cauchy).
@@ -24,22 +30,40 @@ def is_fed_back(record: Record) -> bool:
     An output with a direct path from the input explains the input's present too, but then it
     explains the large moves as well as the small.
     """
+    return any(
+        past.typical < _EXPLAINED
+        or present.typical < min(_EXPLAINED, present.overall / _BETWEEN_MOVES)
+        for past, present in _left_by_output(record)
+    )
+
+
+def hints_at_feedback(record: Record) -> bool:
+    """Whether the output's past tells anything of the input (Granger).
+
+    That is no proof, since it also sees through the noise on a measured input.
+    """
+    chance = 1 - _BEYOND_CHANCE * _LAGS / min(max(record.lengths), _MOST_SAMPLES)
+    return any(past.overall < min(_HINTED, chance) for past, _ in _left_by_output(record))
+
+
+class _Errors(NamedTuple):
+    """The median error of a robust regression, and the RMS error of a plain one."""
+
+    typical: float
+    overall: float
+
+
+def _left_by_output(record: Record) -> Iterator[tuple[_Errors, _Errors]]:
+    """Yield the errors with the output's past, and its present too, over those without."""
     run = record.longest_run
     span = correlation.excerpt(record.filled_output[run], _MOST_SAMPLES)
     output = _lagged(record.filled_output[run][span])
-    if output is None or not record.valid[run][span].mean() > _EXPLAINED:
-        return False
-    for own in filter(lambda rows: rows is not None, map(_lagged, record.inputs[:, run][:, span])):
-        assert own is not None
-        typical, overall = _errors(own[0], own[1:])
-        if typical < _DESIGNED:
-            continue
-        with_past = _errors(own[0], np.vstack([own[1:], output[1:]]))[0] / typical
-        with_present = np.divide(_errors(own[0], np.vstack([own[1:], output])), (typical, overall))
-        is_instant = with_present[0] < min(_EXPLAINED, with_present[1] / _BETWEEN_MOVES)
-        if is_instant or with_past < _EXPLAINED:
-            return True
-    return False
+    if output is None or record.valid[run][span].mean() < _LEAST_KNOWN:
+        return
+    for own in map(_lagged, record.inputs[:, run][:, span]):
+        if own is not None and (alone := _errors(own[0], own[1:])).typical > _DESIGNED:
+            past, present = (_errors(own[0], np.vstack([own[1:], y])) for y in (output[1:], output))
+            yield _Errors(*np.divide(past, alone)), _Errors(*np.divide(present, alone))
 
 
 def _lagged(signal: Array) -> Array | None:
@@ -50,12 +74,11 @@ def _lagged(signal: Array) -> Array | None:
     return np.array([standard[_LAGS - lag : len(signal) - lag] for lag in range(_LAGS + 1)])
 
 
-def _errors(target: Array, rows: Array) -> tuple[float, float]:
-    """Return the median error of a robust regression, and the RMS error of a plain one."""
+def _errors(target: Array, rows: Array) -> _Errors:
     rows, weight, overall = np.vstack([rows, np.ones(len(target))]), np.ones(len(target)), 0.0
     for _ in range(_ROUNDS):
         weighted = rows * weight
         errors = target - solve_normal(weighted @ rows.T, weighted @ target) @ rows
         typical, overall = float(np.median(np.abs(errors))), overall or float(errors.std())
         weight = 1 / (1 + (errors / (_ROBUST * typical + 1e-100)) ** 2)
-    return typical, overall + 1e-100
+    return _Errors(typical, overall + 1e-100)

@@ -57,7 +57,7 @@ def _first_fit(criterion: RecordCriterion, options: Options, search: PoleSearch)
         outer = disturbance.growing_poles(criterion, options.delays)
         if len(outer) and (fit := _unstable_fit(replace(criterion, outer=outer), options, search)):
             return fit if options.allow_unstable else _stable_stand_in(criterion, options, search)
-        return disturbance.estimate_coloured(criterion, options, search, options.delays)
+        return disturbance.estimate_coloured(criterion, options, search)
     return start.estimate_record(criterion, options, search)
 
 
@@ -70,9 +70,7 @@ def _unstable_fit(criterion: RecordCriterion, options: Options, search: PoleSear
     """Fit with the criterion's outer poles, and return that fit if they stay outside."""
     if options.poles is not None and options.poles < len(criterion.outer):
         return None
-    fit = disturbance.estimate_coloured(
-        replace(criterion, is_fed_back=True), options, search, options.delays
-    )
+    fit = disturbance.estimate_coloured(replace(criterion, is_fed_back=True), options, search)
     return fit if disturbance.is_unstable(fit) else None
 
 

@@ -27,6 +27,9 @@ _FEWEST_EFFECTIVE = 4
 # Whitening lays bare every trace of friction or rounding, which must not buy resonances. So
 # under a noise model a pole costs at least this.
 _LEAST_PER_POLE = 0.0065
+# Under feedback, any misfit of the noise model passes into the filter as narrow peaks. So a pair
+# with less than that damping costs this much more.
+_PEAK_UNDER_FEEDBACK, _SHARP = 0.05, 0.1
 # A gain of this many times its price is not noise.
 _BEYOND_DOUBT = 4
 
@@ -96,7 +99,10 @@ def _charge(fit: Fit, price: float) -> float:
     """Poles that hardly decay within the data can imitate any drift, so they count for more."""
     size = size_of(fit.structure, fit.problem.outputs) + _LASTING_WEIGHT * lasting_poles(fit)
     surcharge = max(_LEAST_PER_POLE - _POLE_WEIGHT * price, 0.0) * fit.criterion.models_noise
-    return price * size + surcharge * fit.poles
+    roots = denominators.roots_of(fit.denominator)
+    rates = np.log(roots[roots.imag > 0])
+    peaks = int(np.sum(-rates.real < _SHARP * rates.imag)) * fit.criterion.is_fed_back
+    return price * size + surcharge * fit.poles + _PEAK_UNDER_FEEDBACK * peaks
 
 
 def lasting_poles(fit: Fit) -> int:
