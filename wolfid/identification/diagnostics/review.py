@@ -29,6 +29,9 @@ from wolfid.identification.selection.outliers import without_outliers
 from wolfid.identification.selection.plant import extra_latencies
 from wolfid.identification.structure import Structure
 
+# A model that leaves this share of even the whitened output has explained nothing.
+_FAILED = 0.8
+
 
 def review_record(
     model: SingleOutput,
@@ -59,7 +62,7 @@ def review_record(
     is_allowed_for = criterion and (criterion.noise or criterion.hides_instability)
     # Under a controller the way back fits well too, so it counts only if the way forward fails.
     is_explained = criterion and (
-        criterion.hides_instability or (criterion.is_fed_back and not _fails(findings))
+        criterion.hides_instability or (criterion.is_fed_back and fit and fit.error_share < _FAILED)
     )
     swapped = [] if is_explained else swap_findings(record, own.fit_percent, tests, search)
     findings[:0] = swapped or (
@@ -100,10 +103,6 @@ def review_record(
         "_second_record": second,
         "_found": found,
     }
-
-
-def _fails(findings: list[Finding]) -> bool:
-    return any(finding.grade == "bad" for finding in findings)
 
 
 def treated_alike(record: Record, model: SingleOutput, found: Any) -> Record:

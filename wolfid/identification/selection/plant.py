@@ -27,6 +27,8 @@ _MATCH, _BETTER_MATCH, _WORTH_SHIFTING = 0.5, 1.05, 2
 # A real pole is tried as an integrator if the record spans under this many of its time constants.
 # It stays one unless freeing it gains this many times a parameter's price.
 _MAY_INTEGRATE, _CLEARLY_LEAKS = 3, 2
+# A controller hides the lowest frequencies, so under feedback it is tried up to this many.
+_MAY_INTEGRATE_IN_LOOP = 20
 
 
 def estimate_plant(record: Record, options: Options, search: PoleSearch) -> Fit:
@@ -151,11 +153,8 @@ def _pin_integrator(fit: Fit, options: Options, search: PoleSearch) -> Fit:
     """Take a pole that the record cannot tell from 1 to be 1, under an unknown constant load."""
     criterion, roots = criterion_of(fit), denominators.roots_of(fit.denominator)
     is_free = not (len(criterion.outer) or criterion.hides_instability or options.is_pinned)
-    if (
-        not is_free
-        or not fit.poles
-        or np.abs(1 - roots).min() * fit.problem.duration > _MAY_INTEGRATE
-    ):
+    slow = _MAY_INTEGRATE_IN_LOOP if criterion.is_fed_back else _MAY_INTEGRATE
+    if not is_free or not fit.poles or np.abs(1 - roots).min() * fit.problem.duration > slow:
         return fit
     slowest = np.abs(1 - roots).argmin()
     rest = np.delete(roots, slowest)
