@@ -43,6 +43,30 @@ def sippy_order_search(u: list[float], y: list[float]) -> dict[str, Any]:
     return {"seconds": time.perf_counter() - start, **_coefficients(system)}
 
 
+def vector_fits(cases: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Fit one response as a one-port, or four as a two-port, with the order left open."""
+    import skrf
+    from skrf.vectorFitting import VectorFitting
+
+    answers = []
+    for case in [cases[0], *cases]:
+        gains = np.array(case["real"]) + 1j * np.array(case["imag"])
+        ports, frequency = (
+            round(gains.shape[1] ** 0.5),
+            skrf.Frequency.from_f(case["hertz"], unit="Hz"),
+        )
+        fit = VectorFitting(
+            skrf.Network(frequency=frequency, s=gains.reshape(-1, ports, ports))
+        )
+        start = time.process_time()
+        fit.auto_fit()
+        seconds = time.process_time() - start
+        answers.append(
+            {"seconds": seconds, "real": list(fit.poles.real), "imag": list(fit.poles.imag)}
+        )
+    return answers[1:]
+
+
 def _iir_error(u: list[float], y: list[float]) -> Callable[[np.ndarray], float]:
     inputs, outputs = np.array(u), np.array(y)
     return lambda x: float(np.mean((outputs - lfilter(x[4:], [1, *x[:4]], inputs)) ** 2))

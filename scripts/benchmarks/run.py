@@ -13,6 +13,7 @@ import parallel_speed
 import reading_speed
 import real_recordings
 import simulated_plants
+import structures
 import tuning_quality
 from common import MissingDataError
 
@@ -35,6 +36,9 @@ PARTS = {
     "recovery": simulated_plants.measure_recovery,
     "choice": simulated_plants.measure_choice,
     "coverage": simulated_plants.measure_coverage,
+    "modes": structures.measure_modes,
+    "many-outputs": structures.measure_growth,
+    "plants": structures.measure_plants,
     "exports": export_accuracy.main,
     "fixed-point": fixed_point.measure,
     "tuning": tuning_quality.measure,

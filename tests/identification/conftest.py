@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -34,3 +36,28 @@ def csv_file(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def structure():
+    """Make a sum of resonators at 1 kHz, with heights that span 26 dB, seen by some sensors."""
+
+    def make(modes, sensors, heights=None):
+        rng = np.random.default_rng(modes)
+        hertz = 20 + 400 * (np.arange(modes) + rng.uniform(0.3, 0.7, modes)) / modes
+        damping = rng.uniform(0.8, 2, modes) / hertz
+        poles = np.exp(2 * np.pi * hertz / 1000 * (-damping + 1j * np.sqrt(1 - damping**2)))
+        heights = rng.permutation(np.geomspace(0.05, 1, modes)) if heights is None else heights
+        signs = rng.choice([-1, 1], (modes, sensors)) * rng.uniform(0.4, 1, (modes, sensors))
+        shapes = signs * np.c_[heights]
+        parts = [([0, 2 * (1 - abs(p)) * p.imag], np.poly([p, p.conj()]).real) for p in poles]
+        return SimpleNamespace(
+            hertz=hertz,
+            damping=damping,
+            shapes=shapes,
+            response=lambda f: np.transpose([signal.freqz(*p, f, fs=1000)[1] for p in parts])
+            @ shapes,
+            simulate=lambda u: np.transpose([signal.lfilter(*p, u) for p in parts]) @ shapes,
+        )
+
+    return make

@@ -10,7 +10,6 @@ from wolfid.arrays import Array, ComplexArray
 from wolfid.errors import ModelError
 from wolfid.filters import cascade, sections
 from wolfid.filters.continuous import ContinuousModel
-from wolfid.filters.figures import INTEGRATOR_POLE
 from wolfid.filters.model import LinearModel, Model
 
 #: A filter follows a system if it is within this share of it, about 0.1 dB and 0.6°.
@@ -21,6 +20,8 @@ _SLOWEST, _FASTEST = 10, 2500
 _TOO_SLOW = 1e-8
 # A root that grows or fades by more than e to this power in a sample is at infinity or at 0.
 _FARTHEST = 30
+# A pole decays by at least this share in a sample, which rounding keeps inside the unit circle.
+_LEAST_DECAY = 1e-14
 _MOST_CHECKED = 2000
 
 
@@ -103,12 +104,14 @@ def _round_rates(highest: float) -> Iterator[float]:
 def _sections(system: ContinuousModel, fs: float, spare: int) -> Array:
     zeros, poles = (
         np.exp(np.clip(roots.real / fs, -_FARTHEST, most) + 1j * roots.imag / fs)
-        for roots, most in ((system.zeros, _FARTHEST), (system.poles, np.log(INTEGRATOR_POLE)))
+        for roots, most in ((system.zeros, _FARTHEST), (system.poles, -_LEAST_DECAY))
     )
     tops = _factors(np.append(zeros, [-1] * spare), np.append(system.zeros.imag, [0] * spare))
     bottoms, one = _factors(poles, system.poles.imag), np.array([1.0, 0, 0])
     pairs = zip_longest(tops or [one], bottoms, fillvalue=one)
-    return np.array([[*top / np.abs(top).max(), *bottom] for top, bottom in pairs])
+    sos = np.array([[*top / np.abs(top).max(), *bottom] for top, bottom in pairs])
+    sos[:, 4:] = sections.strictly_stable(sos[:, 4:])
+    return sos
 
 
 def _factors(roots: ComplexArray, sides: Array) -> list[Array]:

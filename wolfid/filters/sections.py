@@ -35,6 +35,12 @@ def is_stable(denominators: Array) -> bool:
     return bool(stable_rows(denominators).all())
 
 
+def strictly_stable(denominators: Array) -> Array:
+    """Return stable rows (a1, a2), less the rounding that puts a double pole on the circle."""
+    limits = np.nextafter(1 + denominators[:, 1], 0)
+    return np.column_stack([denominators[:, 0].clip(-limits, limits), denominators[:, 1]])
+
+
 def integrating(sos: Array) -> Mask:
     """Mark the poles at 1, in the layout of `section_poles`."""
     a1, a2 = sos[:, 4:].T

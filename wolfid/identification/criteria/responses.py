@@ -34,6 +34,9 @@ _FINEST = 0.05
 _MOST_GAIN = 1e3
 # Sums over uneven frequencies are taken on an even grid this many times finer than the lags need.
 _OVERSAMPLING = 8
+# An analogue pole may come this close to the unit circle. A fit is exact if it is off by that many
+# times what this costs, within a range that the rounding of the bilinear map sets.
+_INTEGRATING, _MARGIN, _MAPPED_ERRORS = 1e-12, 10, (1e-9, 1e-5)
 # The final slope is measured over this factor in frequency. Under that slope it counts as level.
 _LAST_STRETCH, _LEVEL = 1.6, 0.25
 
@@ -106,7 +109,13 @@ class ResponseCriterion(Criterion):
 
     def _posed(self, delays: Delays) -> dict[str, Any]:
         angles = self.response.angles
-        return {
+        limits = {"radius": radius_limit(self._duration)}
+        if self.response.is_analogue:
+            # An integrator stays a little way off, and the error of that is not misfit.
+            nearest = min(angles[angles > 0][0], np.pi - angles[-1]) + 1e-300
+            error = np.clip(_MARGIN * _INTEGRATING / nearest, *_MAPPED_ERRORS)
+            limits = {"radius": 1 - _INTEGRATING, "accuracy": float(error) ** 2}
+        return limits | {
             "criterion": self,
             "delays": delays,
             "angles": angles,
@@ -117,7 +126,6 @@ class ResponseCriterion(Criterion):
             "count": self.response.count,
             "duration": self._duration,
             "top_angle": float(angles[-1]),
-            "radius": radius_limit(self._duration),
         }
 
     def _by_lag(self, rows: ComplexArray) -> tuple[NDArray[np.int64], Array]:

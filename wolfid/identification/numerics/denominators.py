@@ -68,14 +68,6 @@ def stabilized(roots: ComplexArray, radius: float) -> Array:
     return from_roots(roots * (np.minimum(np.minimum(size, 1 / size), radius) / size))
 
 
-def strictly_stable(denominator: Array) -> Array:
-    """Return rows (a1, a2) in which rounding has not put a double pole on the unit circle."""
-    rows = as_rows(denominator)
-    limits = np.nextafter(1 + rows[:, 1], 0)
-    rows[:, 0] = rows[:, 0].clip(-limits, limits)
-    return rows
-
-
 def reductions(denominator: Array, count: int) -> Iterator[Array]:
     """Yield the denominators that have `count` (1 or 2) poles fewer."""
     roots = roots_of(denominator)

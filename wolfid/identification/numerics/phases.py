@@ -1,5 +1,7 @@
 """The phase that a magnitude implies, and the delay that accounts for the rest."""
 
+from functools import reduce
+
 import numpy as np
 from scipy import fft
 
@@ -11,6 +13,8 @@ _DEEPEST = 1e-7
 _GRID_BITS, _BEYOND = (10, 16), 7.0
 # Past the data, the magnitude keeps the slope of this share of them, up to that order.
 _ENDS, _STEEPEST = 0.04, 8
+# A delay is sought among these shares of the frequencies, the closest first.
+_STAGES = 0.25, 0.5, 0.75, 0.9, 1
 
 
 def minimum_phase(tangents: Array, magnitudes: Array) -> Array:
@@ -46,12 +50,18 @@ def excess_lag(shares: Array, values: ComplexArray) -> float:
     `shares` are the frequencies over the highest. A lead is negative.
     """
     excess = values * np.exp(-1j * minimum_phase(shares, np.abs(values)))
-    lag, gaps = 0.0, np.diff(shares)
-    # Where frequencies lie far apart the phase may wrap between them, so those come last.
-    for widest in np.quantile(gaps[gaps > 0], [0.25, 0.5, 0.75, 1]):
-        is_used = (gaps > 0) & (gaps <= widest * (1 + 1e-9))
-        turns = np.angle(excess[1:] * excess[:-1].conj() * np.exp(1j * lag * gaps))[is_used]
+    gaps, steps = np.diff(shares), excess[1:] * excess[:-1].conj()
+    gaps, steps = gaps[gaps > 0], steps[gaps > 0]
+
+    def turns(lag: float) -> Array:
+        return np.angle(steps * np.exp(1j * lag * gaps))
+
+    def refined(lag: float, widest: float) -> float:
         # A median passes over the sudden turns of zeros in the right half-plane.
-        local, weights = -turns / gaps[is_used], gaps[is_used]
-        lag += float(np.quantile(local, 0.5, weights=weights, method="inverted_cdf"))
-    return lag
+        weights = gaps * (gaps <= widest)
+        return lag - float(np.quantile(turns(lag) / gaps, 0.5, weights=weights, method="inverted_cdf"))
+
+    # Between frequencies far apart the phase may wrap, and between close ones it shows little.
+    limits = np.quantile(gaps, _STAGES) * (1 + 1e-9)
+    lags = [reduce(refined, limits[first:], 0.0) for first in reversed(range(len(limits)))]
+    return max(lags, key=lambda lag: float(np.cos(turns(lag)).sum()))

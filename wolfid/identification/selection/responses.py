@@ -13,7 +13,7 @@ from wolfid.identification.criteria.shared import together
 from wolfid.identification.data.response import Response
 from wolfid.identification.data.response_noise import noise_of
 from wolfid.identification.fit import Fit
-from wolfid.identification.numerics import basis, resonances
+from wolfid.identification.numerics import basis, denominators, resonances
 from wolfid.identification.numerics.frequency_domain import FrequencyDomain
 from wolfid.identification.numerics.phases import excess_lag
 from wolfid.identification.numerics.untimed import Untimed
@@ -107,15 +107,17 @@ def _criterion(responses: Sequence[Response], lags: Sequence[float] = ()) -> Cri
 
 
 def _timing_is_in_doubt(fit: Fit) -> bool:
-    """Whether error is left, or poles and mirrored zeros may be imitating a delay."""
+    """Whether error is left, or mirrored zeros or roots above the band may imitate a delay."""
     if not modes.is_noise(fit):
         return True
     if not criterion_of(fit.each[0]).response.is_analogue:
         return False
     if modes.is_modal(fit) and 2 * modes.light_modes_of(fit) == fit.poles:
         return False
-    zeros = [basis.numerator_roots(fit.denominator, part.taps[0]) for part in fit.each]
-    return fit.zeros > fit.poles or bool(np.any(np.abs(zeros) > 1))
+    zeros = np.concatenate([basis.numerator_roots(fit.denominator, p.taps[0]) for p in fit.each])
+    roots = np.append(zeros[np.isfinite(zeros)], denominators.roots_of(fit.denominator))
+    is_above = np.abs(roots - 1) > np.abs(roots + 1) * np.tan(fit.problem.top_angle / 2)
+    return bool(is_above.any() or np.any(np.abs(zeros) > 1))
 
 
 def _best_timed(

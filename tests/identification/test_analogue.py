@@ -1,0 +1,160 @@
+"""Responses without a sample rate, and phases without a timing reference."""
+
+import json
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import signal
+
+import wolfid
+from wolfid.errors import ConversionWarning
+
+TURN = 2 * np.pi
+AUDIO = np.geomspace(10, 20_000, 120)
+RESONANCE = [3 * (TURN * 900) ** 2], [1, 0.6 * TURN * 900, (TURN * 900) ** 2]
+
+
+def gains_of(num, den, hertz=AUDIO):
+    return signal.freqs(num, den, TURN * hertz)[1]
+
+
+def noisy(rng, gains, share=0.005):
+    return gains * (1 + share * (rng.normal(size=(len(gains), 2)) @ [1, 1j]))
+
+
+@pytest.mark.parametrize(
+    ("num", "den", "hertz"),
+    [
+        ([6e5], [1, 6e5], np.geomspace(1, 1e9, 90)),
+        ([2.5e7], np.poly([-500, -5e4]), np.geomspace(1, 1e4, 80)),
+        ([-2, 900], [1, 700], AUDIO),
+        ([1, 0, 0], [1, 300, 4e5], AUDIO),
+        ([1e-3, 8, 4e3], [1, 500], AUDIO),
+        (*signal.cheby1(5, 1, TURN * 1e3, analog=True), np.linspace(0, 3e3, 100)),
+    ],
+)
+def test_it_undoes_freqs_and_the_filter_follows(num, den, hertz):
+    wanted = gains_of(num, den, hertz)
+    result = wolfid.fit_response(hertz, wanted)
+    system, model = result.continuous, result.model
+
+    assert (len(system.num), len(system.den), system.dead_time) == (len(num), len(den), 0)
+    assert_allclose(system.den, den, rtol=1e-6)
+    assert_allclose(gains_of(system.num, system.den, hertz), wanted, rtol=1e-6)
+    assert_allclose(signal.sosfreqz(model.sos, hertz, fs=model.fs)[1], wanted, rtol=0.011)
+    assert_allclose(np.poly(np.log(model.poles) * model.fs).real, den, rtol=1e-5)
+    assert result.verdict.grade == "good"
+
+
+def test_random_systems_over_up_to_ten_decades_never_crash_and_fit_to_the_noise():
+    for seed in range(8):
+        rng, decades = np.random.default_rng(seed), 3 + seed
+        hertz, order = np.logspace(-1, decades - 1, 80), 1 + seed % 3
+        zeros, poles = -TURN * 10 ** rng.uniform(-0.8, decades - 1.2, (2, order))
+        wanted = signal.freqs_zpk(zeros[seed % 2 :], poles, 1, TURN * hertz)[1]
+        result = wolfid.fit_response(hertz, noisy(rng, wanted))
+
+        assert_allclose(result.fitted, wanted, rtol=0.01, atol=1e-6 * np.abs(wanted).max())
+        assert np.abs(result.model.poles).max(initial=0) < 1
+        json.dumps(result.to_dict(), allow_nan=False)
+
+
+def test_an_integrator_is_one_pole_and_is_named(warned):
+    result = wolfid.fit_response(AUDIO, gains_of([5e6], [1, 2e3, 0]))
+    assert_allclose(result.continuous.poles, [0, -2e3], atol=1e-3)
+    assert warned(result, "integrates")
+
+
+def test_magnitudes_give_the_minimum_phase_system():
+    system = wolfid.fit_response(AUDIO, np.abs(gains_of([2, -900], [1, 7000]))).continuous
+    assert_allclose([*system.num, *system.den], [2, 900, 1, 7000], rtol=1e-6)
+
+
+@pytest.mark.parametrize("seconds", [-80e-6, -3e-6, 37e-6])
+def test_a_lead_is_taken_out_and_a_lag_is_dead_time(rng, warned, seconds):
+    gains = noisy(rng, gains_of(*RESONANCE)) * np.exp(-1j * TURN * AUDIO * seconds)
+    result = wolfid.fit_response(AUDIO, gains)
+
+    assert_allclose(result.continuous.den, RESONANCE[1], rtol=0.01)
+    assert result.continuous.dead_time == pytest.approx(max(seconds, 0), abs=1e-7)
+    assert result.timing_offset == pytest.approx(min(seconds, 0), abs=1e-7)
+    assert result.model.delay / result.model.fs == pytest.approx(max(seconds, 0), abs=1e-7)
+    assert warned(result, "timing reference") == (seconds < 0)
+
+
+def test_a_lead_is_taken_out_of_a_digital_response_too(rng):
+    angles, gains = signal.freqz([1, 0.3], [1, -1.2, 0.7], 128)
+    result = wolfid.fit_response(angles, noisy(rng, gains) * np.exp(3.4j * angles))
+
+    assert result.timing_offset == pytest.approx(-3.4, abs=0.02)
+    assert_allclose(result.model.a, [1, -1.2, 0.7], atol=0.01)
+
+
+def test_a_phase_that_no_system_has_is_given_up_with_a_warning(warned):
+    hertz = np.geomspace(30, 20_000, 50)
+    result = wolfid.fit_response(hertz, gains_of(*RESONANCE, hertz).conj())
+
+    assert_allclose(result.continuous.den, RESONANCE[1], rtol=1e-4)
+    assert warned(result, "magnitudes alone", "negative phase")
+    assert result.verdict.grade == "caution"
+
+
+def test_standard_errors_match_the_scatter():
+    found, stated = [], []
+    for seed in range(40):
+        gains = noisy(np.random.default_rng(seed), gains_of(*RESONANCE), 0.02)
+        result = wolfid.fit_response(AUDIO, gains, poles=2, zeros=0, delay=0, weights="relative")
+        model, errors, (mode,) = result.model, result.uncertainty, result.figures.modes
+        size = abs(result.continuous.response(5000.0))
+        found.append([model.dc_gain, model.a[1], model.b[0], size, mode.damping])
+        band, damping = errors.band([5000.0])[0][0], errors.of_modes([mode])[0, 1]
+        stated.append([errors.dc_gain, errors.a[1], errors.b[0], band, damping])
+    assert_allclose(np.std(found, axis=0), np.mean(stated, axis=0), rtol=0.35)
+
+
+def test_a_rate_can_be_given_and_too_low_a_one_is_named(warned):
+    result = wolfid.fit_response(AUDIO, gains_of(*RESONANCE), fs=44_100, analogue=True)
+
+    assert result.model.fs == 44_100
+    assert_allclose(result.continuous.den, RESONANCE[1], rtol=1e-6)
+    assert warned(result, "departs from H(s)", "higher rate")
+
+
+def test_several_analogue_responses_come_at_one_rate():
+    gains = np.column_stack([gains_of(*RESONANCE), gains_of([1, 0], [1, 700])])
+    result = wolfid.fit_response(AUDIO, gains, shared_poles=False)
+
+    assert_allclose(result.continuous[1].den, [1, 700], rtol=1e-6)
+    assert result.model.simulate(np.ones(5)).shape == (5, 2)
+
+
+def test_the_command_prints_and_saves_the_system(cli, csv_file, tmp_path):
+    gains, saved = gains_of([2000], [1, 500]), tmp_path / "model.json"
+    file = csv_file(Hz=AUDIO, dB=20 * np.log10(abs(gains)), deg=np.angle(gains, True))
+    shown = cli("identify", file, "--response", "--save", saved, "--report", tmp_path / "r.html")
+
+    assert "H(s) = " in shown.stdout
+    assert "(s + 500)" in shown.stdout
+    assert "(s + 500)" in (tmp_path / "r.html").read_text(encoding="utf-8")
+    model = wolfid.load(saved)
+    assert_allclose(model.to_continuous().num, [2000], rtol=1e-9)
+    # A filter that was changed afterwards is converted afresh.
+    with pytest.warns(ConversionWarning):
+        assert model.replace(b=2 * model.b).to_continuous().response(0) == pytest.approx(8, 1e-2)
+
+
+def test_to_continuous_warns_only_where_it_misses_the_band():
+    gains = gains_of([2000], [1, 500], AUDIO[:60])
+    coarse = wolfid.fit_response(AUDIO[:60], gains, fs=1200, poles=1, zeros=1, delay=0).model
+    with pytest.warns(ConversionWarning, match="misses the fitted response"):
+        coarse.to_continuous()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        wolfid.fit_response(AUDIO, gains_of([2000], [1, 500])).model.to_continuous("tustin")
+
+
+def test_a_delay_in_samples_is_refused_without_a_rate():
+    with pytest.raises(wolfid.WolfidError, match="delay counts samples"):
+        wolfid.fit_response(AUDIO, gains_of(*RESONANCE), delay=3)
