@@ -55,9 +55,7 @@ def vector_fits(cases: list[dict[str, Any]]) -> list[dict[str, Any]]:
             round(gains.shape[1] ** 0.5),
             skrf.Frequency.from_f(case["hertz"], unit="Hz"),
         )
-        fit = VectorFitting(
-            skrf.Network(frequency=frequency, s=gains.reshape(-1, ports, ports))
-        )
+        fit = VectorFitting(skrf.Network(frequency=frequency, s=gains.reshape(-1, ports, ports)))
         start = time.process_time()
         fit.auto_fit()
         seconds = time.process_time() - start

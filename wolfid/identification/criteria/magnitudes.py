@@ -96,7 +96,9 @@ class MagnitudeCriterion(ResponseCriterion):
 
     def _filter(self, fit: Fit) -> Model:
         angles, (taps,) = self.response.angles, fit.taps
-        sos = sections.assemble(self._zeros(fit), sections.strictly_stable(denominators.as_rows(fit.denominator)))
+        sos = sections.assemble(
+            self._zeros(fit), sections.strictly_stable(denominators.as_rows(fit.denominator))
+        )
         wanted = self._peak * np.abs(taps @ basis.tap_responses(fit.denominator, len(taps), angles))
         shape = np.abs(sections.response(sos, angles))
         sos[0, :3] *= (shape @ wanted) / (shape @ shape)

@@ -35,8 +35,8 @@ _MOST_GAIN = 1e3
 # Sums over uneven frequencies are taken on an even grid this many times finer than the lags need.
 _OVERSAMPLING = 8
 # An analogue pole may come this close to the unit circle. A fit is exact if it is off by that many
-# times what this costs, within a range that the rounding of the bilinear map sets.
-_INTEGRATING, _MARGIN, _MAPPED_ERRORS = 1e-12, 10, (1e-9, 1e-5)
+# times what this costs, within a range that the normal equations can resolve.
+_INTEGRATING, _MARGIN, _MAPPED_ERRORS = 1e-12, 10, (1e-6, 1e-5)
 # The final slope is measured over this factor in frequency. Under that slope it counts as level.
 _LAST_STRETCH, _LEVEL = 1.6, 0.25
 

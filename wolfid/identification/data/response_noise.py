@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wolfid.arrays import Array
+from wolfid.arrays import Array, Mask
 
 #: No knee lies deeper under the peak, so that a notch cannot claim all of the weight.
 DEEPEST = 1e-5
@@ -18,6 +18,9 @@ _FEWEST_POINTS, _MOST_POINTS = 24, 4096
 _ROUGH = 0.3
 # Under this share of the size, what looks like noise may be rounding or fine detail.
 _FAINT = 0.005
+# A spur is this many standard deviations high. Its flanks are not, and are that many times lower.
+# Its variance is taken to be the third number times its power.
+_SPUR, _OVER_FLANKS, _LEFT_OUT = 6, 3, 100
 # The trend is a median over at least this many points, and this many of them span the data. It
 # counts where it departs by this many standard errors, and moves a variance by that factor at most.
 _WINDOW, _WINDOWS, _SIGNIFICANT, _STEEPEST = 48, 24, 2.5, 1e3
@@ -60,7 +63,19 @@ def noise_of(sizes: Array, errors: np.ndarray) -> Noise | None:
     trend = _trend(levels - np.log(variances))
     powers = variances * trend * np.exp(np.median(levels - np.log(variances * trend))) / np.log(2)
     share = float(np.sqrt(np.mean(powers / (powers + sizes**2 + 1e-300))))
-    return Noise(variances * trend, knee, share)
+    is_spur = _spurs(errors, np.sqrt(powers))
+    excess = np.where(is_spur, _LEFT_OUT * np.pad(second, 1) / (powers + 1e-300), 1.0)
+    return Noise(variances * trend * excess.clip(1, 1e12), knee, share)
+
+
+def _spurs(values: np.ndarray, deviations: Array) -> Mask:
+    """Mark values that stand out alone, as hum does. Even the narrowest mode has flanks."""
+    left2, left, middle, right, right2 = (values[k : len(values) - 4 + k] for k in range(5))
+    heights = np.abs(middle - (left + right) / 2)
+    flanks = np.abs(right - left - (right2 - left2) / 2) + np.abs(left + right - left2 - right2) / 2
+    beside = np.maximum(deviations[1:-3], deviations[3:-1])
+    is_alone = flanks < np.minimum(heights / _OVER_FLANKS, _SPUR * beside)
+    return np.pad(is_alone & (heights > _SPUR * beside), 2)
 
 
 def _trend(levels: Array) -> Array:

@@ -9,14 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wolfid.arrays import Array, ComplexArray
+from wolfid.filters import sections
 from wolfid.filters.analogue import resampled
 from wolfid.identification.criteria.responses import criterion_of
 from wolfid.identification.diagnostics.uncertainty import Uncertainty
 from wolfid.identification.fit import Fit
 from wolfid.identification.numerics import denominators
 
-# Slopes are measured over this share of a standard error.
-_STEP = 1e-3
+# Slopes are measured over the first of these shares of a standard error that stays stable.
+_SHARES = 1e-3, -1e-3, 1e-6, -1e-6, 1e-9, -1e-9
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -70,18 +71,23 @@ class AnalogueUncertainty(Uncertainty):
         sizes = np.sqrt(np.abs(self._covariance.diagonal())) + 1e-300
         scaled = np.nan_to_num(self._covariance / sizes / sizes[:, None])
         variances, axes = np.linalg.eigh(scaled)
-        steps = _STEP * (axes * np.sqrt(np.abs(variances))).T * sizes
-        changes = np.array([self._coefficients(step) for step in steps]) - self._coefficients(
-            0 * sizes
-        )
-        return np.asarray(np.linalg.norm(changes, axis=0) / _STEP)
+        steps = (axes * np.sqrt(np.abs(variances))).T * sizes
+        here, slopes = self._coefficients(0 * sizes), []
+        for step in steps:
+            stable = (k for k in _SHARES if sections.is_stable(self._rows(k * step)))
+            if share := next(stable, 0):
+                slopes.append((self._coefficients(share * step) - here) / share)
+        return np.asarray(np.linalg.norm([0 * here, *slopes], axis=0))
+
+    def _rows(self, step: Array) -> Array:
+        rows = denominators.as_rows(self._denominator)
+        moves = denominators.as_rows(step[self._taps.size :])
+        moves[:, 0] += moves[:, 1] * rows[:, 0] / (1 + rows[:, 1])
+        return rows + moves
 
     def _coefficients(self, step: Array) -> Array:
         fit, criterion, taps = self._fit, criterion_of(self._fit), self._taps.size
-        rows, moves = denominators.as_rows(fit.denominator), denominators.as_rows(step[taps:])
-        moves[:, 0] += moves[:, 1] * rows[:, 0] / (1 + rows[:, 1])
-        coefficients = fit.coefficients.copy()
+        coefficients, denominator = fit.coefficients.copy(), self._rows(step).ravel()[: fit.poles]
         coefficients[:taps] += step[:taps] / criterion.gains
-        denominator = (rows + moves).ravel()[: fit.poles]
         system = criterion.system(replace(fit, denominator=denominator, coefficients=coefficients))
         return np.concatenate(resampled(system, criterion.response.frequencies, self._model))

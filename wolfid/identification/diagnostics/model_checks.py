@@ -152,7 +152,6 @@ def order_findings(model: LinearModel, fit: Fit, search: PoleSearch) -> Iterator
             yield Finding(
                 f"The choice of order stops at {MOST_CHOSEN_POLES} poles, and the fit was still "
                 "improving. Ask for more with --poles.",
-                "good",
             )
         return
     if fit.borrowed:

@@ -59,7 +59,9 @@ def excess_lag(shares: Array, values: ComplexArray) -> float:
     def refined(lag: float, widest: float) -> float:
         # A median passes over the sudden turns of zeros in the right half-plane.
         weights = gaps * (gaps <= widest)
-        return lag - float(np.quantile(turns(lag) / gaps, 0.5, weights=weights, method="inverted_cdf"))
+        return lag - float(
+            np.quantile(turns(lag) / gaps, 0.5, weights=weights, method="inverted_cdf")
+        )
 
     # Between frequencies far apart the phase may wrap, and between close ones it shows little.
     limits = np.quantile(gaps, _STAGES) * (1 + 1e-9)

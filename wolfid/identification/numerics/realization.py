@@ -23,7 +23,8 @@ def realize(denominator: Array, taps: Array) -> tuple[Array, Array, Array]:
 
 def _sections(denominator: Array, taps: Array) -> Array:
     sos = sections.assemble(
-        basis.numerator_roots(denominator, taps), sections.strictly_stable(denominators.as_rows(denominator))
+        basis.numerator_roots(denominator, taps),
+        sections.strictly_stable(denominators.as_rows(denominator)),
     )
     angles = probe_angles(sos)
     wanted = taps @ basis.tap_responses(denominator, len(taps), angles)

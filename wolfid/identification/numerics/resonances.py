@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from wolfid.arrays import Array, ComplexArray
+from wolfid.arrays import Array, ComplexArray, Mask
 from wolfid.compiled import kernel
 from wolfid.identification.fit import Fit
 from wolfid.identification.numerics import basis, denominators
@@ -24,6 +24,8 @@ _NARROWEST, _WIDER, _APART, _REACH = 0.4, 2.5, 0.8, 5
 _FLANK = 2
 # The noise near a pole is measured over at least this many bins, and that many half-widths.
 _NEARBY_BINS, _NEARBY_WIDTHS = 40, 3
+# A random input's spectrum varies by half its size, and a smooth one by under this share.
+_SMOOTH = 0.25
 # Keeps the normal equations of dependent taps solvable.
 _RIDGE = 1e-12
 
@@ -124,6 +126,11 @@ class Worth(NamedTuple):
     #: The share of each pole's peak that lies outside the one bin nearest to it.
     spread: Array
 
+    @property
+    def bins(self) -> Array:
+        """About how many bins each pole's peak covers."""
+        return 1 / np.maximum(1 - self.spread, 1e-12)
+
 
 def worth_of(fit: Fit) -> Worth:
     """Find how much the cost would rise if each mode's residues were held at zero.
@@ -153,6 +160,14 @@ def worth_of(fit: Fit) -> Worth:
     return Worth(
         poles, np.array(gains), np.array(nearby), np.array(rough), _spread(spectrum, poles)
     )
+
+
+def is_struck(fit: Fit, poles: ComplexArray) -> Mask:
+    """Mark the poles near which the inputs' spectrum is as smooth as that of a blow."""
+    angles, inputs, _ = spectrum_of(fit.each[0])
+    sizes, places = np.abs(inputs).sum(axis=0), np.searchsorted(angles, np.angle(poles))
+    nearby = (sizes[max(place - _NEARBY_BINS, 0) : place + _NEARBY_BINS] for place in places)
+    return np.array([part.std() < _SMOOTH * part.mean() for part in nearby], dtype=bool)
 
 
 def _spread(spectrum: Spectrum, poles: ComplexArray) -> Array:

@@ -14,25 +14,31 @@ def estimate(criterion: Criterion, options: Options, search: PoleSearch) -> Fit:
     """Choose what is left open, search that structure in full, and refine on all samples."""
     most = modes.MOST_SEARCHED_POLES if options.structure else MOST_CLIMBED_POLES
     is_high, best = (options.poles or 0) > most, None
-    if is_high or (options.poles is None and options.zeros is None and criterion.may_have_modes):
+    is_open = options.poles is None and options.zeros is None and criterion.may_have_modes
+    if is_high or is_open:
         with search.progress.part(0.9 if is_high else 0.3):
             best = modes.find_modes(criterion, options, search)
     if not (best and (is_high or modes.is_modal(best))):
-        best = _better(best, _climbed(criterion, options, search), criterion)
+        with search.progress.part(0.9):
+            climbed = _climbed(criterion, options, search)
+        if best is None and is_open and modes.may_hide_modes(climbed):
+            best = modes.find_modes(criterion, options, search, climbed)
+        if not (best and _outdoes(best, climbed, criterion)):
+            best = modes.with_lone_modes(climbed, best, search) if best else climbed
     search.progress.report("Refining on all samples")
     return refit(best, criterion, search)
 
 
-def _better(modal: Fit | None, climbed: Fit, criterion: Criterion) -> Fit:
-    if modal is None or modal.poles <= climbed.poles:
-        return climbed
+def _outdoes(modal: Fit, climbed: Fit, criterion: Criterion) -> bool:
+    if modal.poles <= climbed.poles:
+        return False
     latest = tuple(map(max, modal.problem.delays, climbed.problem.delays))
     alike = criterion.comparing(latest)
     larger, smaller = (
         alike.summary(fit.problem.delays).solve(fit.denominator, fit.zeros)
         for fit in (modal, climbed)
     )
-    return modal if modes.outdoes(larger, smaller) else climbed
+    return modes.outdoes(larger, smaller)
 
 
 def _climbed(criterion: Criterion, options: Options, search: PoleSearch) -> Fit:

@@ -11,6 +11,7 @@ import numpy as np
 
 from wolfid.arrays import Array, ComplexArray
 from wolfid.identification.criteria.criterion import Criterion
+from wolfid.identification.criteria.shared import SharedCriterion
 from wolfid.identification.fit import Fit, Trace
 from wolfid.identification.numerics import denominators, resonances
 from wolfid.identification.options import Options
@@ -22,6 +23,7 @@ from wolfid.identification.search.pole_search import (
     PoleSearch,
 )
 from wolfid.identification.selection import pricing
+from wolfid.identification.selection.chooser import MOST_CLIMBED_POLES
 from wolfid.identification.structure import Candidate, Delays, Structure
 
 MOST_CHOSEN_POLES = 80
@@ -29,7 +31,7 @@ MOST_CHOSEN_POLES = 80
 MOST_SEARCHED_POLES = 32
 # A round adds at most this many modes, or as many as there are, and settles them in these steps.
 _STRIDE, _STEPS = 8, 6
-_MOST_ROUNDS = 24
+_MOST_ROUNDS, _PILOT_OUTPUTS = 24, 6
 # A record shows many modes if this many peaks stand out, each with less than that damping.
 _FEWEST_PEAKS, LIGHT_DAMPING = 4, 0.1
 # The scan understates a mode beside a known one, so it proposes those at this share of the bar.
@@ -37,16 +39,23 @@ _PROPOSED = 0.7
 # A gain with the other poles held overstates a pole's worth. This many of the weakest are
 # dropped on trial, if they are under that many times the bar or have so near a twin.
 _TRIALS, _DOUBTFUL, _TWIN = 3, 10, 0.7
-# Poles this far apart can be dropped at the same time.
+# Poles this far apart do not stand in for each other.
 _UNRELATED = 0.99
 # An error that is less redundant than this is noise, and holds no more of the system.
 _WHITE = 1.5
-_MANY_MODES = 5
+# A fit is modal with this many modes and nothing else, or with that many among other poles.
+_FEW_MODES, _MANY_MODES = 3, 5
+# Modes of solid structures are damped less than this, and seldom come alone.
+_STRUCTURAL_DAMPING = 0.01
+# Noise may pass for a mode in one place among this many times the number of measurements.
+_RARER = 5
 # Without its highest bin, a mode must still reach this share of the bar.
 _FLANKS = 0.25
 # A window makes the noise of a response at most this redundant. A smoother error is misfit, of
 # which that share of the response's size shows in a plot.
 _WINDOWED, _VISIBLE = 3, 0.015
+# Measurements with less error than this were smoothed, and their last ripples are no modes.
+_SMOOTHED = 2e-3
 # Where the error is invisible already, poles that are no plain modes must divide it by this.
 _DECISIVE = 4
 # The cost may grow by this factor to be rid of a pole that rings on outside the band.
@@ -61,11 +70,11 @@ def is_noise(fit: Fit) -> bool:
     return fit.is_exact or fit.colour.redundancy < _WHITE
 
 
-def light_modes(roots: ComplexArray) -> int:
+def light_modes(roots: ComplexArray, damping: float = LIGHT_DAMPING) -> int:
     """Count the pairs that ring for long."""
     rates = np.log(roots[roots.imag > 0])
     nearest_end = np.minimum(rates.imag, np.pi - rates.imag)
-    return int(np.sum(-rates.real < LIGHT_DAMPING * np.maximum(nearest_end, rates.imag / 10)))
+    return int(np.sum(-rates.real < damping * np.maximum(nearest_end, rates.imag / 10)))
 
 
 def light_modes_of(fit: Fit) -> int:
@@ -81,18 +90,28 @@ def idle_poles(fit: Fit) -> int:
 
 
 def is_modal(fit: Fit) -> bool:
-    """Whether a fit has many modes and leaves only noise, so that none simpler need be sought."""
-    return light_modes_of(fit) >= max(_MANY_MODES, fit.poles / 3) and is_noise(fit)
+    """Whether a fit consists of modes, so plainly that the climb would find nothing better."""
+    modes = light_modes_of(fit)
+    if modes < max(_FEW_MODES if 2 * modes == fit.poles else _MANY_MODES, fit.poles / 3):
+        return False
+    return fit.poles > MOST_CLIMBED_POLES or is_noise(fit)
+
+
+def may_hide_modes(climbed: Fit) -> bool:
+    """Whether the climb ran out of poles, or found a structure that may have weaker modes too."""
+    roots = denominators.roots_of(climbed.denominator)
+    is_full = climbed.poles >= MOST_CLIMBED_POLES - 1
+    return not climbed.is_exact and (is_full or light_modes(roots, _STRUCTURAL_DAMPING) > 0)
 
 
 def chance_gain(fit: Fit, poles: int = 2) -> float:
     """Return what noise could gain from a pair or a real pole, at any of the data's frequencies.
 
-    This is Laurent and Massart's bound on a chi-squared variable, at a chance of one in the
-    number of measurements.
+    This is Laurent and Massart's bound on a chi-squared variable, at a chance that falls with
+    the number of measurements.
     """
     problem = fit.problem
-    freedom, rarity = poles * (problem.inputs * problem.outputs + 0.5), log(problem.count)
+    freedom, rarity = poles * (problem.inputs * problem.outputs + 0.5), log(_RARER * problem.count)
     return freedom + 2 * sqrt(freedom * rarity) + 2 * rarity
 
 
@@ -116,19 +135,63 @@ def outdoes(larger: Fit, smaller: Fit) -> bool:
     return gain > added * price
 
 
-def find_modes(criterion: Criterion, options: Options, search: PoleSearch) -> Fit | None:
+def is_better(fit: Fit, rival: Fit, more_lags: int) -> bool:
+    """Compare fits of the same data under different timings, whatever their orders (BIC)."""
+    price = pricing.price_at(min(fit, rival, key=pricing.credited_cost))
+    sizes = [
+        one.poles + one.problem.outputs * one.problem.inputs * one.zeros for one in (fit, rival)
+    ]
+    gain = log(pricing.credited_cost(rival) / pricing.credited_cost(fit))
+    return gain > price * (sizes[0] - sizes[1] + more_lags)
+
+
+def find_modes(
+    criterion: Criterion, options: Options, search: PoleSearch, below: Fit | None = None
+) -> Fit | None:
     """Return a settled fit with every mode that the data show, or as many poles as were asked for.
 
-    Return None for data in which too few peaks stand out to make this worth while.
+    Return None for data in which too few peaks stand out to make this worth while, unless
+    there is a fit `below` to start from.
     """
-    guess = options.delays or criterion.comparing().guess_delays()[0]
+    known = below.problem.delays if below else options.delays
+    guess = known or criterion.comparing().guess_delays()[0]
     survey = _Survey(criterion.comparing(guess), options, search)
-    start = survey.solve(denominators.NONE, guess)
-    if options.poles is None and not criterion.shows_modes:
+    start = survey.solve(below.denominator if below else denominators.NONE, guess)
+    if options.poles is None and not (criterion.shows_modes or below):
         peaks = resonances.missed_modes(start, chance_gain(start), 2 * _STRIDE)
         if light_modes(peaks) < _FEWEST_PEAKS:
             return None
+    if isinstance(criterion, SharedCriterion) and len(criterion.parts) > _PILOT_OUTPUTS:
+        # Most modes show in a few outputs, at a fraction of the cost.
+        pilot = find_modes(criterion.sample(_PILOT_OUTPUTS), replace(options, zeros=None), search)
+        if pilot:
+            start = search.settle(survey.solve(pilot.denominator, guess), steps=_STEPS)
     return survey.run(start)
+
+
+def with_lone_modes(climbed: Fit, modal: Fit, search: PoleSearch) -> Fit:
+    """Add to a fit those sharp, lone modes of another that it lacks."""
+    roots, known = (denominators.roots_of(fit.denominator) for fit in (modal, climbed))
+    poles = roots[roots.imag >= 0]
+    is_new = denominators.distance(poles[:, None], known).min(axis=1, initial=1) > _UNRELATED
+    poles = poles[is_new & _is_lone(poles) & (np.angle(poles) < modal.problem.top_angle)]
+    # One that does not decay may be hum, unless a blow set it ringing.
+    is_fading = (1 - np.abs(poles)) * modal.problem.duration > 1
+    poles = poles[is_fading | climbed.criterion.shows_modes | resonances.is_struck(modal, poles)]
+    if len(poles) == 0:
+        return climbed
+    denominator = denominators.from_roots(np.concatenate([known, poles, poles.conj()]))
+    with search.stage(CHOICE):
+        fit = search.settle(climbed.problem.solve(denominator, climbed.zeros + 2 * len(poles)))
+    if log(climbed.error_share / fit.error_share) * fit.problem.count < len(poles) * chance_gain(
+        fit
+    ):
+        return climbed
+    ratio, (first, *_) = sqrt(climbed.cost / fit.cost), climbed.trace.candidates
+    others = (replace(one, error=one.error * ratio) for one in climbed.trace.candidates)
+    candidates = replace(first, poles=fit.poles, zeros=fit.zeros), *others
+    errors = climbed.trace.errors | {CHOICE: fit.mse}
+    return replace(fit, trace=replace(climbed.trace, candidates=candidates, errors=errors))
 
 
 class _Survey:
@@ -203,7 +266,7 @@ class _Survey:
             for stage, start in self._starts(best, most):
                 with self.search.stage(LOCAL):
                     larger = self._slid(self._settled(start))
-                if larger.colour.redundancy > _WHITE:
+                if not is_noise(larger):
                     with self.search.stage(LINEAR):
                         larger = self._relocated(larger)
                 with self.search.stage(CHOICE):
@@ -290,11 +353,16 @@ class _Survey:
             gains = worth.gains.sum(axis=0)
             # From here on, bars are in units of the whole error's variance.
             bars *= gains / (np.sum(worth.gains / worth.nearby, axis=0) + 1e-300)
+            # However smooth the error, a lone peak can gain only from the bins that it covers.
+            widths = np.where(_is_lone(worth.poles), 2 * worth.bins, np.inf)
+            coloured = np.minimum(_coloured(bars, fit), bars * widths)
             # A spur at one frequency is no mode, whose flanks would show beside it.
-            bars = np.maximum(_coloured(bars, fit), _FLANKS * bars / (worth.spread + 1e-12))
-            if not is_noise(fit):
+            bars = np.maximum(coloured, _FLANKS * bars / (worth.spread + 1e-12))
+            if not is_noise(fit) or (self.criterion.shows_modes and fit.error_share < _SMOOTHED**2):
                 negligible = pricing.NEGLIGIBLE**2 / fit.error_share * fit.problem.count
-                bars = np.maximum(bars, min(negligible, fit.problem.count) * _is_blunt(worth.poles))
+                # In a record, a weak mode has little of the energy and still matters.
+                is_judged = is_blunt(worth.poles) | self.criterion.shows_modes
+                bars = np.maximum(bars, min(negligible, fit.problem.count) * is_judged)
             kept = _survivors(worth.poles, gains / (bars + 1e-300))
             if len(kept) < len(worth.poles):
                 fit = self._settled(self._with(fit, kept))
@@ -321,7 +389,7 @@ class _Survey:
         self, fit: Fit, poles: ComplexArray, margins: Array, bars: Array
     ) -> Fit | None:
         gaps = denominators.distance(poles[:, None], poles) + np.eye(len(poles))
-        is_doubtful = (margins < _DOUBTFUL) | (gaps.min(axis=1) < _TWIN) | _is_blunt(poles)
+        is_doubtful = (margins < _DOUBTFUL) | (gaps.min(axis=1) < _TWIN) | is_blunt(poles)
         for index in [k for k in np.argsort(margins) if is_doubtful[k]][:_TRIALS]:
             others, pole = np.delete(poles, index), poles[index]
             # A blunt pair may stand for one real pole, which costs half as much.
@@ -329,7 +397,7 @@ class _Survey:
             lone = np.append(others, end * max(0.0, 1 - abs(pole - end)))
             for rest, share in [
                 (others, 1.0),
-                *[(lone, 0.5)] * bool(pole.imag and _is_blunt(pole)),
+                *[(lone, 0.5)] * bool(pole.imag and is_blunt(pole)),
             ]:
                 rival = pricing.credited_cost(fit) * np.exp(share * bars[index] / fit.problem.count)
                 smaller = self._settled(self._with(fit, rest), rival)
@@ -376,10 +444,16 @@ class _Survey:
         return fit
 
 
-def _is_blunt(poles: ComplexArray) -> np.ndarray:
+def is_blunt(poles: ComplexArray) -> np.ndarray:
     """Mark the poles that make no distinct peak."""
     rates = np.log(poles + 1e-300)
     return np.asarray((poles.imag == 0) | (-rates.real > LIGHT_DAMPING * np.abs(rates.imag)))
+
+
+def _is_lone(poles: ComplexArray) -> np.ndarray:
+    """Mark the sharp peaks that overlap no other."""
+    gaps = denominators.distance(poles[:, None], poles) + np.eye(len(poles))
+    return np.asarray(~is_blunt(poles) & (gaps.min(axis=1, initial=1) > _UNRELATED))
 
 
 def _survivors(poles: ComplexArray, margins: Array) -> ComplexArray:

@@ -19,7 +19,7 @@ from wolfid.identification.numerics.phases import excess_lag
 from wolfid.identification.numerics.untimed import Untimed
 from wolfid.identification.options import Options
 from wolfid.identification.search.pole_search import PoleSearch
-from wolfid.identification.selection import modes, pricing, sharing
+from wolfid.identification.selection import modes, sharing
 from wolfid.identification.selection.estimate import estimate, refit
 
 # A lag of fewer radians than this at the top frequency is not worth a second search.
@@ -32,8 +32,6 @@ _HOPELESS, _WORSE = 0.04, 10
 _WORTH_RENEWING = 0.02
 # An error shows the noise only if this share of it is rough.
 _MOSTLY_NOISE = 0.5
-# A pole or a zero counts this many times as much as a lag does.
-_LAG_SIZE = 1.5
 
 
 def estimate_outputs(
@@ -134,9 +132,9 @@ def _best_timed(
     if np.abs(np.subtract(lags_of(untimed), lags)).max() > _FAR_OFF and not modes.is_noise(untimed):
         with search.progress.part(0.5):
             again = estimate(_criterion(responses, lags_of(untimed)), options, search)
-        untimed = again if _is_better(again, untimed, 0) else untimed
+        untimed = again if modes.is_better(again, untimed, 0) else untimed
     is_allowed = is_analogue or min(lags_of(untimed)) < 0
-    best = untimed if is_allowed and _is_better(untimed, timed, len(lags)) else timed
+    best = untimed if is_allowed and modes.is_better(untimed, timed, len(lags)) else timed
     if best.error_share < _HOPELESS or modes.is_noise(best) or options.poles is not None:
         return best
     sizes = estimate(_criterion([one.without_phase() for one in responses]), options, search)
@@ -146,11 +144,6 @@ def _best_timed(
 def lags_of(fit: Fit) -> list[float]:
     """Return each output's lag in radians at its top frequency, or 0 if its timing is known."""
     return [part.problem.lag if isinstance(part.problem, Untimed) else 0.0 for part in fit.each]
-
-
-def _is_better(fit: Fit, rival: Fit, more_lags: int) -> bool:
-    price = pricing.price_at(min(fit, rival, key=lambda one: one.error_share))
-    return pricing.score(fit, price) + price * _LAG_SIZE * more_lags < pricing.score(rival, price)
 
 
 def _reweighted(fit: Fit, search: PoleSearch) -> Fit:

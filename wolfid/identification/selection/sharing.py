@@ -8,7 +8,7 @@ import numpy as np
 
 from wolfid.identification.criteria.shared import SharedCriterion
 from wolfid.identification.fit import Fit
-from wolfid.identification.numerics import resonances
+from wolfid.identification.numerics import denominators, resonances
 from wolfid.identification.options import Options
 from wolfid.identification.search.pole_search import CHOICE, PoleSearch
 from wolfid.identification.selection import modes, pricing
@@ -22,7 +22,7 @@ _SHOWS = 12
 
 
 def are_plainly_shared(fit: Fit) -> bool:
-    """Whether one set of modes leaves only noise, and most of them show in several outputs."""
+    """Whether a fit consists of modes, and most of them show in several outputs."""
     if not modes.is_modal(fit):
         return False
     zeros = max(fit.poles, fit.zeros)
@@ -40,7 +40,7 @@ def sharing_pays(shared: Fit, own: Sequence[Fit]) -> bool:
         gap = log(pricing.credited_cost(part) / part.problem.count)
         gap -= log(pricing.credited_cost(alone) / alone.problem.count)
         loss += gap / pricing.price_at(alone) + part.taps.size - alone.taps.size - alone.poles
-    return shared.poles > 0 and loss + shared.poles < 0
+    return 0 < shared.poles < sum(alone.poles for alone in own) and loss + shared.poles < 0
 
 
 def with_own_delays(fit: Fit, options: Options, search: PoleSearch) -> Fit:
@@ -49,14 +49,20 @@ def with_own_delays(fit: Fit, options: Options, search: PoleSearch) -> Fit:
     if options.delays or not isinstance(criterion, SharedCriterion):
         return fit
     # An output that lags shows as coloured error, or else as poles or zeros that imitate a delay.
-    if modes.is_modal(fit) and fit.zeros <= fit.poles == 2 * modes.light_modes_of(fit):
+    if modes.is_noise(fit) and fit.zeros <= fit.poles == 2 * modes.light_modes_of(fit):
         return fit
     with search.stage(CHOICE):
         delays = np.array([rough_delays(part, options, search) for part in criterion.parts])
     lags = delays - delays.min(axis=0)
     if not lags.any():
         return fit
-    apart = estimate(replace(criterion, lags=tuple(map(tuple, lags.tolist()))), options, search)
-    price = pricing.price_at(min(fit, apart, key=lambda one: one.error_share))
-    charge = price * np.count_nonzero(lags)
-    return apart if pricing.score(apart, price) + charge < pricing.score(fit, price) else fit
+    staggered = replace(criterion, lags=tuple(map(tuple, lags.tolist())))
+    if modes.is_modal(fit):
+        # The modes alone tell whether these delays are any better, and spare a search if not.
+        roots = denominators.roots_of(fit.denominator)
+        held = denominators.from_roots(roots[~modes.is_blunt(roots)])
+        apart = staggered.summary(tuple(delays.min(axis=0).tolist()))
+        if apart.rough_cost(held, len(held)) > fit.problem.rough_cost(held, len(held)):
+            return fit
+    found = estimate(staggered, options, search)
+    return found if modes.is_better(found, fit, int(np.count_nonzero(lags))) else fit
