@@ -54,7 +54,7 @@ def excess_lag(shares: Array, values: ComplexArray) -> float:
     gaps, steps = gaps[gaps > 0], steps[gaps > 0]
 
     def turns(lag: float) -> Array:
-        return np.angle(steps * np.exp(1j * lag * gaps))
+        return np.asarray(np.angle(steps * np.exp(1j * lag * gaps)))
 
     def refined(lag: float, widest: float) -> float:
         # A median passes over the sudden turns of zeros in the right half-plane.

@@ -19,7 +19,7 @@ from wolfid.identification.structure import Candidate, Delays, Structure
 #: The climb goes no higher. Beyond it, modes are added many at a time.
 MOST_CLIMBED_POLES = 20
 _MOST_TAPS = 64
-_SAMPLES_PER_UNKNOWN = 3
+SAMPLES_PER_UNKNOWN = 3
 # The climb ends after this many orders in a row that are not worth their price.
 _PATIENCE = 4
 _FINALISTS = 3
@@ -165,7 +165,7 @@ class _Chooser:
         known = next(iter(self.table.values()), None)
         problem = known.problem if known else self.criterion.summary(structure.delays)
         unknowns = structure.poles + sum(problem.taps(structure.poles, structure.zeros))
-        return _SAMPLES_PER_UNKNOWN * unknowns <= problem.count
+        return SAMPLES_PER_UNKNOWN * unknowns <= problem.count
 
     def _is_allowed(self, structure: Structure) -> bool:
         asked, poles, zeros = self.options, structure.poles, structure.zeros

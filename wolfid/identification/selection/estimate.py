@@ -8,6 +8,7 @@ from wolfid.identification.options import Options
 from wolfid.identification.search.pole_search import CHOICE, PoleSearch, cost_of
 from wolfid.identification.selection import modes
 from wolfid.identification.selection.chooser import MOST_CLIMBED_POLES, choose
+from wolfid.identification.selection.survey import find_modes
 
 
 def estimate(criterion: Criterion, options: Options, search: PoleSearch) -> Fit:
@@ -17,12 +18,12 @@ def estimate(criterion: Criterion, options: Options, search: PoleSearch) -> Fit:
     is_open = options.poles is None and options.zeros is None and criterion.may_have_modes
     if is_high or is_open:
         with search.progress.part(0.9 if is_high else 0.3):
-            best = modes.find_modes(criterion, options, search)
+            best = find_modes(criterion, options, search)
     if not (best and (is_high or modes.is_modal(best))):
         with search.progress.part(0.9):
             climbed = _climbed(criterion, options, search)
         if best is None and is_open and modes.may_hide_modes(climbed):
-            best = modes.find_modes(criterion, options, search, climbed)
+            best = find_modes(criterion, options, search, climbed)
         if not (best and _outdoes(best, climbed, criterion)):
             best = modes.with_lone_modes(climbed, best, search) if best else climbed
     search.progress.report("Refining on all samples")

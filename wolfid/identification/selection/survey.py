@@ -1,0 +1,306 @@
+"""High orders: add many modes at once, and keep those that stand above the noise.
+
+Climbing pole by pole takes too long here, and stalls while each mode is a small part of the error.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import sqrt
+
+import numpy as np
+
+from wolfid.arrays import Array, ComplexArray
+from wolfid.identification.criteria.criterion import Criterion
+from wolfid.identification.criteria.shared import SharedCriterion
+from wolfid.identification.fit import Fit, Trace
+from wolfid.identification.numerics import denominators, resonances
+from wolfid.identification.options import Options
+from wolfid.identification.search.pole_search import (
+    CHOICE,
+    LINEAR,
+    LOCAL,
+    PACK,
+    PoleSearch,
+)
+from wolfid.identification.selection import modes, pricing
+from wolfid.identification.selection.chooser import SAMPLES_PER_UNKNOWN
+from wolfid.identification.selection.modes import chance_gain, is_blunt
+from wolfid.identification.structure import Candidate, Delays, Structure
+
+# A round adds at most this many modes, or as many as there are, and settles them in these steps.
+_STRIDE, _STEPS, _MOST_ROUNDS = 8, 6, 24
+# More outputs than this are surveyed in so many of them first.
+_PILOT_OUTPUTS = 6
+# A record is surveyed if this many sharp peaks stand out in it.
+_FEWEST_PEAKS = 4
+# The scan understates a mode beside a known one, so it proposes those at this share of the bar.
+# A pack's find is settled if it gains that share as it stands.
+_PROPOSED, _PROMISING = 0.7, 0.3
+# A gain with the other poles held overstates a pole's worth. This many of the weakest are
+# dropped on trial, if they are under that many times the bar or have so near a twin.
+_TRIALS, _DOUBTFUL, _TWIN = 3, 10, 0.7
+# The cost may grow by this factor to be rid of a pole that rings on outside the band.
+_TOLERABLE = 2
+# A longer numerator would only imitate poles.
+_MOST_SPARE_ZEROS = 8
+# Changes of (zeros, delay).
+_TRIMS = (-1, 1), (-1, 0), (1, -1), (1, 0)
+
+
+def find_modes(
+    criterion: Criterion, options: Options, search: PoleSearch, below: Fit | None = None
+) -> Fit | None:
+    """Return a settled fit with every mode that the data show, or as many poles as were asked for.
+
+    Return None for data in which too few peaks stand out to make this worth while, unless
+    there is a fit `below` to start from.
+    """
+    known = below.problem.delays if below else options.delays
+    guess = known or criterion.comparing().guess_delays()[0]
+    survey = _Survey(criterion.comparing(guess), options, search)
+    start = survey.solve(below.denominator if below else denominators.NONE, guess)
+    if options.poles is None and not (criterion.shows_modes or below):
+        peaks = resonances.missed_modes(start, chance_gain(start), 2 * _STRIDE)
+        if modes.light_modes(peaks) < _FEWEST_PEAKS:
+            return None
+    if isinstance(criterion, SharedCriterion) and len(criterion.parts) > _PILOT_OUTPUTS:
+        # Most modes show in a few outputs, at a fraction of the cost.
+        pilot = find_modes(criterion.sample(_PILOT_OUTPUTS), replace(options, zeros=None), search)
+        if pilot:
+            start = search.settle(survey.solve(pilot.denominator, guess), steps=_STEPS)
+    return survey.run(start)
+
+
+class _Survey:
+    def __init__(self, criterion: Criterion, options: Options, search: PoleSearch) -> None:
+        self.criterion, self.options, self.search = criterion, options, search
+        self.spare_zeros = min(criterion.spare_zeros, _MOST_SPARE_ZEROS)
+        self.tried: dict[Structure, float] = {}
+        self.errors: dict[str, float] = {}
+        self.history: list[tuple[int, float]] = []
+
+    def run(self, start: Fit) -> Fit:
+        most = self.options.poles or self._most_poles(start)
+        self._note(PACK, start)
+        best = self._grown(start, most)
+        with self.search.stage(CHOICE):
+            best = self._pruned(best) if self.options.poles is None else self._filled(best, most)
+            best = self.search.settle(self._trimmed(best))
+        self._note(CHOICE, best)
+        others = sorted(self.tried, key=lambda s: (abs(s.poles - best.poles), self.tried[s]))
+        candidates = tuple(
+            Candidate(
+                poles=one.poles,
+                zeros=one.zeros,
+                delay=one.delays if len(one.delays) > 1 else one.delays[0],
+                error=sqrt(self.tried[one] / self.tried[best.structure]),
+            )
+            for one in dict.fromkeys([best.structure, *others])
+        )
+        return replace(
+            best,
+            trace=Trace(
+                errors=self.errors,
+                history=tuple(self.history),
+                candidates=() if self.options.structure else candidates,
+            ),
+        )
+
+    def _most_poles(self, fit: Fit) -> int:
+        problem = fit.problem
+        per_pole = 1 + problem.outputs * (problem.inputs + problem.states)
+        return min(modes.MOST_CHOSEN_POLES, problem.count // (SAMPLES_PER_UNKNOWN * per_pole) - 1)
+
+    def solve(self, denominator: Array, delays: Delays, zeros: int | None = None) -> Fit:
+        self.search.count(1)
+        zeros = len(denominator) if zeros is None else zeros
+        return self.criterion.summary(delays).solve(denominator, zeros)
+
+    def _settled(self, start: Fit, rival: float = np.inf) -> Fit:
+        fit = self.search.settle(start, steps=_STEPS, rival=rival)
+        cost = pricing.credited_cost(fit)
+        self.tried[fit.structure] = min(cost, self.tried.get(fit.structure, cost))
+        return fit
+
+    def _with(self, fit: Fit, poles: ComplexArray, more_zeros: int = 0) -> Fit:
+        """Solve at these real and upper poles, with as many spare zeros as the fit has."""
+        roots = np.append(poles, poles[poles.imag > 0].conj())
+        spare = int(min(fit.zeros - fit.poles + more_zeros, self.spare_zeros))
+        return self.solve(denominators.from_roots(roots), fit.problem.delays, len(roots) + spare)
+
+    def _note(self, stage: str, fit: Fit) -> None:
+        self.tried[fit.structure] = pricing.credited_cost(fit)
+        self.errors[stage] = fit.mse
+        if not self.history or fit.mse < self.history[-1][1]:
+            self.history.append((self.search.evaluations.total(), fit.mse))
+
+    def _grown(self, best: Fit, most: int) -> Fit:
+        """Add modes from the error's peaks, and when those give out, from the pack's hunts."""
+        for done in range(_MOST_ROUNDS):
+            self.search.progress.report(f"Trying {best.poles} poles", done / (done + 4))
+            if best.is_exact or best.poles >= most:
+                break
+            for stage, start in self._starts(best, most):
+                with self.search.stage(LOCAL):
+                    larger = self._slid(self._settled(start))
+                if not modes.is_noise(larger):
+                    with self.search.stage(LINEAR):
+                        larger = self._relocated(larger)
+                with self.search.stage(CHOICE):
+                    larger = self._without_idle(larger)
+                if self._is_progress(larger, best):
+                    best = larger
+                    self._note(stage, best)
+                    break
+            else:
+                break
+        return best
+
+    def _starts(self, fit: Fit, most: int) -> Iterator[tuple[str, Fit]]:
+        room, roots = (most - fit.poles) // 2, denominators.roots_of(fit.denominator)
+        count = min(room, max(_STRIDE, fit.poles // 2))
+        peaks = resonances.missed_modes(fit, _PROPOSED * chance_gain(fit), count)
+        if len(peaks):
+            with self.search.stage(LOCAL):
+                start = self._with(fit, np.append(roots[roots.imag >= 0], peaks))
+            yield LOCAL, start
+        for added in [2] * (room > 0) + [1]:
+            with self.search.stage(PACK):
+                finds = self.search.hunt(fit.problem, fit.denominator, fit.poles + added, added)
+                starts = [self.solve(find, fit.problem.delays) for find in finds[:1]]
+            # A find that gains far too little as it stands is not worth settling.
+            for start in starts:
+                if modes.gain_of(start, fit) > _PROMISING * chance_gain(fit, added):
+                    yield PACK, start
+
+    def _is_progress(self, new: Fit, old: Fit) -> bool:
+        return modes.gain_of(new, old) > chance_gain(new, 1) * (new.poles >= old.poles)
+
+    def _relocated(self, fit: Fit) -> Fit:
+        """Relocation moves poles further than local steps do, from where they are idle."""
+        moved = self.search.relocated(fit.problem, fit.denominator, fit.zeros, 2)
+        return self._settled(moved) if moved.cost < fit.cost else fit
+
+    def _slid(self, fit: Fit) -> Fit:
+        """Move the delays downhill, a sample at a time."""
+        while not self.options.delays:
+            delays, longest = fit.problem.delays, self.criterion.longest_delay
+            others = [
+                (*delays[:index], moved, *delays[index + 1 :])
+                for index, delay in enumerate(delays)
+                for moved in dict.fromkeys([delay - 1, delay + 1, delay - 2, 0])
+                if 0 <= moved <= longest and moved != delay
+            ]
+            costs = [
+                self.criterion.summary(d).rough_cost(fit.denominator, fit.zeros) for d in others
+            ]
+            self.search.count(len(others))
+            if not others or min(costs) > fit.cost * (1 - chance_gain(fit) / fit.problem.count):
+                break
+            moved_fit = self._settled(self.solve(fit.denominator, others[int(np.argmin(costs))]))
+            if not moved_fit.cost < fit.cost:
+                break
+            fit = moved_fit
+        return fit
+
+    def _without_idle(self, fit: Fit) -> Fit:
+        """Drop the poles that do not even stand above the rough part of the error."""
+        while fit.poles:
+            worth = resonances.worth_of(fit)
+            gains = np.sum(worth.gains / worth.roughness[:, None], axis=0)
+            kept = _survivors(worth.poles, gains / modes.chance_gains(fit, worth.poles))
+            if len(kept) == len(worth.poles):
+                break
+            fit = self._settled(self._with(fit, kept))
+        return fit
+
+    def _pruned(self, fit: Fit) -> Fit:
+        """Drop poles until each stands above the error near it, allowing for its colour."""
+        while fit.poles:
+            worth = resonances.worth_of(fit)
+            bars = modes.bars_of(fit, worth)
+            margins = worth.gains.sum(axis=0) / (bars + 1e-300)
+            if len(kept := _survivors(worth.poles, margins)) < len(worth.poles):
+                fit = self._settled(self._with(fit, kept))
+            elif smaller := (
+                self._without_stray(fit, worth.poles)
+                or self._without_one(fit, worth.poles, margins, bars)
+            ):
+                fit = smaller
+            else:
+                break
+        return fit
+
+    def _without_stray(self, fit: Fit, poles: ComplexArray) -> Fit | None:
+        """Trade a pole that never decays, and that no peak vouches for, for a longer numerator."""
+        is_lasting = (1 - np.abs(poles)) * fit.problem.duration < 1
+        is_seen = (poles.imag > 0) & (np.angle(poles) < fit.problem.top_angle)
+        for index in np.flatnonzero(is_lasting & ~is_seen):
+            start = self._with(fit, np.delete(poles, index), 1 + int(poles[index].imag > 0))
+            smaller = self._settled(start)
+            if smaller.cost < _TOLERABLE * fit.cost:
+                return smaller
+        return None
+
+    def _without_one(
+        self, fit: Fit, poles: ComplexArray, margins: Array, bars: Array
+    ) -> Fit | None:
+        gaps = denominators.distance(poles[:, None], poles) + np.eye(len(poles))
+        is_doubtful = (margins < _DOUBTFUL) | (gaps.min(axis=1) < _TWIN) | is_blunt(poles)
+        for index in [k for k in np.argsort(margins) if is_doubtful[k]][:_TRIALS]:
+            others, pole = np.delete(poles, index), poles[index]
+            # A blunt pair may stand for one real pole, which costs half as much.
+            end = np.copysign(1.0, pole.real)
+            real = np.append(others, end * max(0.0, 1 - abs(pole - end)))
+            may_be_real = bool(pole.imag and is_blunt(pole))
+            for rest, share in [(others, 1.0), (real, 0.5)][: 1 + may_be_real]:
+                rival = pricing.credited_cost(fit) * np.exp(share * bars[index] / fit.problem.count)
+                smaller = self._settled(self._with(fit, rest), rival)
+                if smaller.cost < rival:
+                    return smaller
+        return None
+
+    def _filled(self, fit: Fit, poles: int) -> Fit:
+        """Reach the order that was asked for, by the error's highest peaks or else idle poles."""
+        while not fit.is_exact and (room := (poles - fit.poles) // 2):
+            roots = denominators.roots_of(fit.denominator)
+            peaks = resonances.missed_modes(fit, 0, room)
+            if len(peaks) == 0:
+                break
+            fit = self._settled(self._with(fit, np.append(roots[roots.imag >= 0], peaks)))
+        idle = np.zeros(poles - fit.poles)
+        return self.solve(denominators.joined(fit.denominator, idle), fit.problem.delays)
+
+    def _trimmed(self, fit: Fit) -> Fit:
+        """Impose the numerator that was asked for, or else add and drop taps at either end."""
+        if self.options.zeros is not None:
+            return self._settled(
+                self.solve(fit.denominator, fit.problem.delays, self.options.zeros)
+            )
+        problem, seen = fit.problem, {fit.structure}
+        price = pricing.price_at(fit) * problem.inputs * problem.outputs
+        for more, later in _TRIMS:
+            while True:
+                delays = tuple(delay + later for delay in fit.problem.delays)
+                other = Structure(fit.poles, fit.zeros + more, delays)
+                is_free = min(delays) >= 0 and max(delays) <= self.criterion.longest_delay
+                if later and (self.options.delays or not is_free):
+                    break
+                if other in seen or not 0 <= other.zeros <= fit.poles + self.spare_zeros:
+                    break
+                seen.add(other)
+                rival = pricing.credited_cost(fit) * np.exp(-price * more)
+                trial = self._settled(self.solve(fit.denominator, delays, other.zeros), rival)
+                if not pricing.credited_cost(trial) < rival:
+                    break
+                fit = trial
+        return fit
+
+
+def _survivors(poles: ComplexArray, margins: Array) -> ComplexArray:
+    """Drop the poles with a margin under 1, but not two that may stand in for each other."""
+    dropped: list[int] = []
+    for index in np.argsort(margins)[: int(np.sum(margins < 1))]:
+        if np.all(denominators.distance(poles[dropped], poles[index]) > modes.UNRELATED):
+            dropped.append(index)
+    return np.delete(poles, dropped)
