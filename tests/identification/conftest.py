@@ -55,8 +55,9 @@ def structure():
             hertz=hertz,
             damping=damping,
             shapes=shapes,
-            response=lambda f: np.transpose([signal.freqz(*p, f, fs=1000)[1] for p in parts])
-            @ shapes,
+            response=lambda f: (
+                np.transpose([signal.freqz(*p, f, fs=1000)[1] for p in parts]) @ shapes
+            ),
             simulate=lambda u: np.transpose([signal.lfilter(*p, u) for p in parts]) @ shapes,
         )
 

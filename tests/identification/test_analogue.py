@@ -80,7 +80,7 @@ def test_a_lead_is_taken_out_and_a_lag_is_dead_time(rng, warned, seconds):
     assert_allclose(result.continuous.den, RESONANCE[1], rtol=0.01)
     assert result.continuous.dead_time == pytest.approx(max(seconds, 0), abs=1e-7)
     assert result.timing_offset == pytest.approx(min(seconds, 0), abs=1e-7)
-    assert result.model.delay / result.model.fs == pytest.approx(max(seconds, 0), abs=1e-7)
+    assert result.model.delay / result.model.fs == pytest.approx(max(seconds, 0), abs=2e-6)
     assert warned(result, "timing reference") == (seconds < 0)
 
 

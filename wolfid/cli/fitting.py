@@ -120,10 +120,11 @@ def delay_of(delays: list[int] | None) -> Any:
 
 
 def signals_like(
-    source: Source, file: str, inputs: Sequence[str] | None, output: str | None
+    source: Source, file: str, inputs: Sequence[str] | None, outputs: Sequence[str | None]
 ) -> "Signals":
     """Read the channels that a model was made from, where the flags and the file allow."""
-    names = [*(inputs or ()), output or ""]
+    known = tuple(name or "" for name in outputs)
+    names, output = [*(inputs or ()), *known], known[0] if len(known) == 1 else known
     # A name that is a file would be read in place of this one, and standard input reads once.
     are_channels = all(names) and not files_among(names)
     if inputs and are_channels and file != "-":
@@ -145,10 +146,11 @@ def runs_of(signals: "Signals") -> tuple[Any, Any]:
 def labels_of(signals: "Signals", source: str) -> "Labels":
     from wolfid.identification.data.data import Labels
 
-    return Labels(
-        inputs=signals.input_names,
-        input_units=signals.input_units,
-        output=signals.output_name,
-        output_unit=signals.output_unit,
-        source=source,
-    )
+    labels = Labels(inputs=signals.input_names, input_units=signals.input_units, source=source)
+    return with_outputs(labels, signals.output_names, signals.output_units)
+
+
+def with_outputs(labels: "Labels", names: tuple[str, ...], units: tuple[str, ...]) -> "Labels":
+    if len(names) > 1:
+        return replace(labels, outputs=names, output_units=units)
+    return replace(labels, output=names[0], output_unit=units[0])

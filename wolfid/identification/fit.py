@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -27,6 +27,18 @@ class Trace:
     errors: dict[str, float] = field(default_factory=dict)
     history: tuple[tuple[int, float], ...] = ()
     candidates: tuple[Candidate, ...] = ()
+
+    def led_by(self, new: Fit, old: Fit) -> Trace:
+        """Put a fit of another structure ahead of the one that was chosen."""
+        ratio, delays = (old.error_share / new.error_share) ** 0.5, new.problem.delays
+        first = Candidate(
+            poles=new.poles,
+            zeros=new.zeros,
+            delay=delays if len(delays) > 1 else delays[0],
+            error=1.0,
+        )
+        others = (replace(one, error=one.error * ratio) for one in self.candidates)
+        return replace(self, candidates=(first, *others))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,6 +1,7 @@
 """`identify`: from an input and an output to a judged model."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -12,13 +13,16 @@ from wolfid.identification import DEFAULT_OPTIMIZER
 from wolfid.identification.data.data import Labels
 from wolfid.identification.data.record import Record, Span
 from wolfid.identification.diagnostics.review import review_record
+from wolfid.identification.diagnostics.uncertainty import pooled
+from wolfid.identification.fit import Fit
 from wolfid.identification.numerics.threads import one_thread
 from wolfid.identification.options import Options
+from wolfid.identification.outputs import MultiOutputResult, checked_sharing
 from wolfid.identification.result import Identification, account_of
 from wolfid.identification.search.direct import DIRECT, fit_directly
 from wolfid.identification.search.pole_search import PoleSearch
 from wolfid.identification.search.progress import ProgressCallback
-from wolfid.identification.selection.plant import estimate_plant
+from wolfid.identification.selection.plants import estimate_plants
 from wolfid.identification.selection.refusals import require_usable_record
 from wolfid.identification.selection.start import settle_start
 from wolfid.optimizers.search import Optimizer
@@ -33,6 +37,7 @@ def identify(
     zeros: int | None = None,
     delay: int | Sequence[int] | None = None,
     fs: float | None = None,
+    shared_poles: bool | None = None,
     offset: Literal["auto", "none"] = "auto",
     initial: Literal["auto", "zero"] = "auto",
     holdout: float | Literal["auto"] | None = None,
@@ -50,7 +55,7 @@ def identify(
     seed: int = 0,
     labels: Labels | None = None,
     progress: ProgressCallback | None = None,
-) -> Identification:
+) -> Identification | MultiOutputResult:
     """Find the stable filter that best describes the plant behind an input `u` and an output `y`.
 
         y ≈ output_offset + delayed(lfilter(b, a, u - input_offset), delay)
@@ -60,10 +65,12 @@ def identify(
 
     Args:
         u: Shape (samples,) or (samples, inputs), or a list with one such array per run.
-        y: Shape (samples,), with NaN in gaps, or a list with one such array per run.
+        y: Shape (samples,) or (samples, outputs), with NaN in gaps, or a list with one per run.
         poles, zeros, delay: `a` has poles + 1 entries and `b` has zeros + 1. The delay counts
             samples, for all inputs or for each. Any that is None is chosen.
         fs: The sample rate in hertz.
+        shared_poles: Whether several outputs have the same poles, as on a structure. By default
+            the data decide.
         offset: "none" holds both offsets at zero.
         initial: "auto" estimates the initial state where that matters; "zero" starts at rest.
         holdout: The fraction at the end of each run to keep out of the fit, and score. By default
@@ -84,10 +91,10 @@ def identify(
         labels: Names and units, for messages, plots and the model file.
         progress: Called with what is being done, and the fraction that is finished.
     """
-    whole = Record.of(u, y, fs, labels).cut(range).decimated(decimate)
-    second = _second_record(validation, whole, fs)
+    wholes = [one.cut(range).decimated(decimate) for one in Record.each_of(u, y, fs, labels)]
+    seconds, asked = _second_records(validation, wholes, fs), checked_sharing(shared_poles)
     options = Options.checked(
-        inputs=len(whole.inputs),
+        inputs=len(wholes[0].inputs),
         poles=poles,
         zeros=zeros,
         delay=delay,
@@ -106,48 +113,94 @@ def identify(
     )
     with one_thread():
         search = PoleSearch(options.optimizer, options.seed, options.effort, progress)
-        result = _identified(whole, second, options, search)
+        results, is_shared = _identified(wholes, seconds, options, search, asked)
     provenance = options.provenance(
         *("offset", "initial", "holdout", "detrend", "method"),
         *("noise", "outliers", "allow_unstable", "curve"),
         range=range and [None if end is None else int(end) for end in range],
-        decimate=whole.decimation,
+        decimate=wholes[0].decimation,
     )
-    provenance |= (
-        result.fit.to_dict() | {"found": result._found} | (labels.to_dict() if labels else {})
-    )
-    return replace(result, model=result.model.replace(provenance=provenance))
+    for index, (result, whole) in enumerate(zip(results, wholes, strict=True)):
+        names = whole.labels if len(wholes) > 1 else labels
+        known = result.fit.to_dict() | {"found": result._found} | (names.to_dict() if names else {})
+        results[index] = replace(result, model=result.model.replace(provenance=provenance | known))
+    if len(results) == 1:
+        return results[0]
+    return MultiOutputResult.of(results, shared=is_shared, asked=asked)
 
 
 def _identified(
-    whole: Record, second: Record | None, options: Options, search: PoleSearch
+    wholes: list[Record],
+    seconds: list[Record | None],
+    options: Options,
+    search: PoleSearch,
+    shared: bool | None,
+) -> tuple[list[Identification], bool]:
+    """Return a result for each output, and whether they share their poles."""
+    records = [whole.before_holdout(options.holdout) for whole in wholes]
+    for record in records:
+        with _naming(record, len(records)):
+            require_usable_record(record, options)
+    fits: Sequence[tuple[Fit | None, PoleSearch]] = [(None, search)] * len(records)
+    is_shared = False
+    if options.method != "direct":
+        with search.progress.part(0.9):
+            found = estimate_plants(records, options, search, shared)
+        fits = [(part, own) for fit, own in found for part in pooled(fit, coloured=True)]
+        is_shared = len(found) < len(records)
+    elif shared and len(records) > 1:
+        raise OptionError("The direct method cannot share poles. Use the default method.")
+    results = []
+    for whole, second, (fit, own) in zip(wholes, seconds, fits, strict=True):
+        with _naming(whole, len(wholes)):
+            results.append(_judged(fit, whole, second, options, own))
+    return results, is_shared
+
+
+def _judged(
+    fit: Fit | None, whole: Record, second: Record | None, options: Options, search: PoleSearch
 ) -> Identification:
-    record = whole.before_holdout(options.holdout)
-    require_usable_record(record, options)
     model: SingleOutput
-    if options.method == "direct":
-        fit, (model, trace, used) = None, fit_directly(record, options)
+    if fit is None:
+        model, trace, used = fit_directly(whole.before_holdout(options.holdout), options)
         account = account_of(trace, {DIRECT: used}, trace.errors[DIRECT])
     else:
-        with search.progress.part(0.95):
-            fit = estimate_plant(record, options, search)
+        with search.holding_poles(fit.borrowed is not None):
             final = settle_start(fit, options, search)
         model, account = final.model, account_of(fit.trace, search.spent(), final.mse)
-    search.progress.report("Checking the model")
+    search.progress.report("Checking the model", 0.95)
     return Identification(
         model=model, **account, **review_record(model, fit, whole, second, options, search)
     )
 
 
-def _second_record(validation: Any, first: Record, fs: float | None) -> Record | None:
+@contextmanager
+def _naming(record: Record, outputs: int) -> Iterator[None]:
+    """Say which of several outputs an error is about."""
+    try:
+        yield
+    except SignalError as error:
+        if outputs == 1:
+            raise
+        raise SignalError(f"{record.labels.output}: {error}") from error
+
+
+def _second_records(validation: Any, firsts: list[Record], fs: float | None) -> list[Record | None]:
     if validation is None:
-        return None
+        return [None] * len(firsts)
     if not isinstance(validation, Sequence) or len(validation) != 2:
         raise OptionError("validation must be a pair (u, y) of a second recording.")
-    second = Record.of(validation[0], validation[1], fs).decimated(first.decimation)
-    if len(second.inputs) != len(first.inputs):
-        raise SignalError(
-            f"The validation record has {counted(len(second.inputs), 'input')} and the first has "
-            f"{len(first.inputs)}. Give both the same inputs."
-        )
-    return replace(second, labels=first.labels)
+    seconds = Record.each_of(validation[0], validation[1], fs)
+    for kind, count, wanted in (
+        ("input", len(seconds[0].inputs), len(firsts[0].inputs)),
+        ("output", len(seconds), len(firsts)),
+    ):
+        if count != wanted:
+            raise SignalError(
+                f"The validation record has {counted(count, kind)} and the first has {wanted}. "
+                f"Give both the same {kind}s."
+            )
+    return [
+        replace(second.decimated(first.decimation), labels=first.labels)
+        for first, second in zip(firsts, seconds, strict=True)
+    ]

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from wolfid.arrays import one_of
 from wolfid.errors import OptionError, SignalError
 from wolfid.filters.curves import SingleOutput, with_curves
-from wolfid.filters.outputs import AnyModel
+from wolfid.filters.describing import output_names
+from wolfid.filters.outputs import AnyModel, outputs_of
 from wolfid.filters.rates import shared_rate
 from wolfid.identification.data.onset import is_mostly_noise
 from wolfid.identification.data.record import Record, Span
@@ -18,10 +19,12 @@ from wolfid.identification.diagnostics import data_checks
 from wolfid.identification.diagnostics.residuals import ResidualTests, residual_tests
 from wolfid.identification.diagnostics.review import treated_alike
 from wolfid.identification.diagnostics.scoring import Score, residual_of, score
+from wolfid.identification.diagnostics.several import Several
 from wolfid.identification.diagnostics.uncertainty import Z95
 from wolfid.identification.diagnostics.verdict import POOR_FIT, Finding, Verdict, judge, poor_fit
 from wolfid.identification.numerics import correlation
 from wolfid.identification.numerics.threads import one_thread
+from wolfid.wording import counted
 
 # Above this fit, a constant error does not matter.
 _HARMLESS_SHIFT = 99
@@ -67,19 +70,35 @@ def validate(
     range: Span | None = None,
     detrend: bool = False,
     decimate: int = 1,
-) -> Validation:
+) -> Validation | Several[Validation]:
     """Simulate `model` on the input `u`, and compare with the output `y`.
 
-    The arguments are those of `identify`. Given the same ones, it gives the same fit.
+    The arguments are those of `identify`. Given the same ones, it gives the same fit. A model of
+    several outputs gives a result for each, in `outputs`.
     """
-    if not isinstance(model, SingleOutput):
+    if not isinstance(model, AnyModel):
         raise OptionError(
             f"validate takes a model first, not {type(model).__name__}. "
             "Pass result.model, or wolfid.load(path)."
         )
-    record = Record.of(u, y, fs).cut(range).decimated(decimate)
-    shared_rate(model.fs, record.fs, "the recording")
+    models = outputs_of(model)
+    records = [one.cut(range).decimated(decimate) for one in Record.each_of(u, y, fs)]
+    if len(records) != len(models):
+        raise SignalError(
+            f"The model has {counted(len(models), 'output')} but the recording has {len(records)}. "
+            "Give a column for each, in the model's order."
+        )
+    shared_rate(model.fs, records[0].fs, "the recording")
     one_of(initial, ("auto", "zero"), "initial state")
+    results = [_validated(*pair, initial, detrend) for pair in zip(models, records, strict=True)]
+    if len(results) == 1:
+        return results[0]
+    pairs = zip(output_names(model), records, strict=True)
+    names = tuple(name or record.labels.output for name, record in pairs)
+    return Several(outputs=tuple(results), names=names)
+
+
+def _validated(model: SingleOutput, record: Record, initial: str, detrend: bool) -> Validation:
     _require_movement(record)
     with one_thread():
         record = treated_alike(record, model, model.provenance.get("found"))

@@ -15,12 +15,14 @@ from wolfid.files.formats.opening import OTHER_SUFFIXES, SUFFIXES
 from wolfid.files.options import files_among
 from wolfid.files.protecting import check_study_folder, refuse_overwriting
 from wolfid.filters import model_file
+from wolfid.filters.curves import with_curves
 from wolfid.filters.figures import engineering_figures
 from wolfid.studies.runner import Execution, Job, run_jobs
 from wolfid.studies.store import file_digest
 from wolfid.studies.tables import csv_text
 
 if TYPE_CHECKING:
+    from wolfid.identification.outputs import MultiOutputResult
     from wolfid.identification.result import Identification
 
 _COLUMNS = (
@@ -36,7 +38,7 @@ class Recipe:
     `channels` are the selectors of inputs and output, any of which may name another file.
     """
 
-    identify: Callable[[Path], tuple[Identification, Sequence[str]]]
+    identify: Callable[[Path], tuple[Identification | MultiOutputResult, Sequence[str]]]
     seed: int
     channels: Sequence[str]
     settings: Mapping[str, Any]
@@ -114,22 +116,30 @@ def _digest(path: Path) -> str | None:
 def _identify(path: Path, recipe: Recipe, job_seed: int) -> dict[str, Any]:
     """Use the study's seed, not the job's, so that `wolfid identify` gives the same model."""
     result, notes = recipe.identify(path)
-    model = result.model
-    summary = {
-        "poles": len(model.a) - 1,
-        "zeros": model.b.shape[-1] - 1,
-        "delay": model.delay,
-        "fs": model.fs,
-        "fit_percent": result.fit_percent,
-        "held_out_fit_percent": result.held_out.fit_percent if result.held_out else None,
-        "mse": result.mse,
-        "dc_gain": engineering_figures(model).dc_gains,
+    each = [_figures(one) for one in getattr(result, "outputs", [result])]
+    # With several outputs, a cell lists one value for each.
+    summary = each[0] if len(each) == 1 else {name: [one[name] for one in each] for name in each[0]}
+    summary |= {
+        "fs": result.model.fs,
         "grade": result.verdict.grade,
         "verdict": str(result.verdict),
         "warnings": result.warnings,
         "notes": notes,
     }
-    return {"model": model.to_dict(), "summary": summary}
+    return {"model": result.model.to_dict(), "summary": summary}
+
+
+def _figures(result: Any) -> dict[str, Any]:
+    model = with_curves(result.model).linear
+    return {
+        "poles": len(model.a) - 1,
+        "zeros": model.b.shape[-1] - 1,
+        "delay": model.delay,
+        "fit_percent": result.fit_percent,
+        "held_out_fit_percent": result.held_out.fit_percent if result.held_out else None,
+        "mse": result.mse,
+        "dc_gain": engineering_figures(model).dc_gains,
+    }
 
 
 def _model_names(paths: Sequence[Path]) -> list[str]:

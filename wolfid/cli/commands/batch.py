@@ -12,6 +12,7 @@ from wolfid.cli.studies import Jobs, Scheduler, running
 from wolfid.identification import DEFAULT_OPTIMIZER
 
 if TYPE_CHECKING:
+    from wolfid.identification.outputs import MultiOutputResult
     from wolfid.identification.result import Identification
 
 
@@ -33,6 +34,7 @@ def command(
     poles: fitting.Poles = None,
     zeros: fitting.Zeros = None,
     delay: fitting.Delay = None,
+    shared_poles: fitting.SharedPoles = None,
     offset: fitting.Offset = "auto",
     initial: fitting.Initial = "auto",
     holdout: fitting.Holdout = None,
@@ -90,6 +92,7 @@ def command(
         "initial": initial,
         "holdout": holdout,
         "detrend": detrend,
+        "shared_poles": shared_poles,
         "decimate": decimate,
         # Defaults are left out, so that folders stored without these settings still resume.
         **{name: value for name, value in asked.items() if value not in ("auto", False, None)},
@@ -124,7 +127,7 @@ def command(
 
 def _identify(
     source: reading.Source, span: str | None, options: dict[str, Any], path: Path
-) -> tuple["Identification", Sequence[str]]:
+) -> tuple["Identification | MultiOutputResult", Sequence[str]]:
     from wolfid.files.signals import read_signals
     from wolfid.identification.identify import identify
 

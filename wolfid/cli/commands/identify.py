@@ -1,4 +1,3 @@
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -165,7 +164,7 @@ def _fit_record(
 
     signals = source.signals(files)
     if validate is not None:
-        second = fitting.signals_like(source, validate, signals.input_names, signals.output_name)
+        second = fitting.signals_like(source, validate, signals.input_names, signals.output_names)
         shared_rate(signals.fs, second.fs, validate)
         options["validation"] = fitting.runs_of(second)
     from wolfid.identification.identify import identify
@@ -196,8 +195,10 @@ def _fit_transient(
         u = transients.unit_step(len(found.values), first, found.start, found.fs)
     else:
         u = transients.unit_pulse(len(found.values), first)
-        if not transients.has_sensor_offset(found.values[slice(*window or [None])]):
+        used = found.values[slice(*window or [None])]
+        if not any(map(transients.has_sensor_offset, used.T if used.ndim > 1 else [used])):
             options["offset"] = "none"
+    labels = Labels(inputs=("step" if is_step else "impulse",), source=_title([file]))
     with terminal.progress_bar() as progress:
         return identify(
             u,
@@ -206,12 +207,7 @@ def _fit_transient(
             initial="zero",
             holdout=0,
             range=window,
-            labels=Labels(
-                inputs=("step" if is_step else "impulse",),
-                output=found.name,
-                output_unit=found.unit,
-                source=_title([file]),
-            ),
+            labels=fitting.with_outputs(labels, found.names, found.units),
             progress=progress,
             **options,
         )
@@ -247,7 +243,7 @@ def _fit_response(
         weights = np.ones(len(found.frequencies))
     labels = Labels(source=_title([file]))
     if len(found.names) > 1:
-        labels = replace(labels, outputs=found.names, output_units=found.units)
+        labels = fitting.with_outputs(labels, found.names, found.units)
     with terminal.progress_bar() as progress:
         return fit_response(
             found.frequencies,

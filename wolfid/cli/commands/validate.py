@@ -4,6 +4,7 @@ from typer import Argument
 
 from wolfid.cli import fitting, reading, terminal
 from wolfid.cli.results import show_lines, show_verdict
+from wolfid.wording import printable
 
 
 @reading.with_flags
@@ -23,13 +24,16 @@ def command(
 
     Example: wolfid validate model.json second-run.csv
     """
-    from wolfid.filters.describing import channel_names
+    from wolfid.filters.describing import channel_names, output_names
     from wolfid.filters.plants import load_any
+    from wolfid.identification.diagnostics.several import Several
     from wolfid.identification.validation import validate
 
     plant = load_any(model)
     if len(files) == 1:
-        signals = fitting.signals_like(source, files[0], *channel_names(plant))
+        signals = fitting.signals_like(
+            source, files[0], channel_names(plant)[0], output_names(plant)
+        )
     else:
         signals = source.signals(files)
     made_with = plant.provenance.get("options")
@@ -49,4 +53,8 @@ def command(
         terminal.print_json(result.to_dict())
         return
     show_verdict(result.verdict, result.warnings)
+    if isinstance(result, Several):
+        pairs = zip(result.names, result.outputs, strict=True)
+        show_lines([(printable(name), str(one.fit)) for name, one in pairs])
+        return
     show_lines([("Fit", str(result.fit)), ("RMS error", f"{result.mse**0.5:.5g}")])

@@ -41,12 +41,26 @@ class SharedCriterion(Criterion):
         return min(part.longest_delay for part in self.parts) - int(np.max(self.lags or 0))
 
     @property
+    def shortest_delay(self) -> int:
+        return 0 if self.lags else max(part.shortest_delay for part in self.parts)
+
+    @property
+    def models_noise(self) -> bool:
+        return all(part.models_noise for part in self.parts)
+
+    @property
     def shows_modes(self) -> bool:
         return all(part.shows_modes for part in self.parts)
 
     @property
     def spare_zeros(self) -> float:
         return max(part.spare_zeros for part in self.parts)
+
+    def staggered(self, delays: Sequence[Delays]) -> tuple[Self, Delays]:
+        """Give each output its own delays. Return the earliest too, to pose the problem at."""
+        earliest = np.min(delays, axis=0)
+        lags = tuple(map(tuple, np.subtract(delays, earliest).tolist()))
+        return replace(self, lags=lags), tuple(earliest.tolist())
 
     def sample(self, count: int) -> Self:
         """Keep this many of the outputs, evenly spread."""

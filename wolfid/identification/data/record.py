@@ -12,7 +12,7 @@ import numpy as np
 
 from wolfid.arrays import Array, Mask, as_columns, positive_number, whole_number
 from wolfid.errors import OptionError, SignalError
-from wolfid.identification.data.data import LARGEST, Data, Labels
+from wolfid.identification.data.data import LARGEST, MAX_OUTPUTS, Data, Labels
 from wolfid.identification.data.onset import Onset, onset_of
 
 MAX_INPUTS = 16
@@ -81,6 +81,27 @@ class Record(Data):
                 input_units=tuple(labels.input_units or [""] * widths[0]),
             ),
         )
+
+    @staticmethod
+    def each_of(u: Any, y: Any, fs: float | None, labels: Labels | None = None) -> list[Record]:
+        """Return a record for each column of the output."""
+        is_runs = _is_list_of_runs(y)
+        runs = [as_columns(run, "output") for run in (y if is_runs else [y])]
+        widths = sorted({run.shape[1] for run in runs})
+        if len(widths) > 1:
+            raise SignalError(f"The runs have {widths} outputs. Give all of them the same outputs.")
+        if widths == [1]:
+            return [Record.of(u, y, fs, labels)]
+        if widths[0] > min(len(runs[0]), MAX_OUTPUTS):
+            raise SignalError(
+                f"The output has shape {runs[0].shape}. Transpose it, so that each row is a "
+                f"sample, or use at most {MAX_OUTPUTS} outputs."
+            )
+        columns = [[np.ascontiguousarray(run[:, k]) for run in runs] for k in range(widths[0])]
+        return [
+            Record.of(u, own if is_runs else own[0], fs, names)
+            for own, names in zip(columns, (labels or Labels()).per_output(widths[0]), strict=True)
+        ]
 
     @cached_property
     def onset(self) -> Onset:
@@ -248,12 +269,8 @@ def _is_list_of_runs(y: Any) -> bool:
 
 def _checked_run(u: Any, y: Any) -> tuple[Array, Array]:
     inputs, outputs = as_columns(u, "input"), as_columns(y, "output")
-    if outputs.shape[0] == 1 and outputs.shape[1] in inputs.shape:
-        raise SignalError(
-            f"The output has shape {outputs.shape}. Transpose it, so that each row is a sample."
-        )
     if outputs.shape[1] != 1:
-        raise SignalError(f"The output has {outputs.shape[1]} columns. Identify one at a time.")
+        raise SignalError(f"The output has {outputs.shape[1]} columns, but this takes only one.")
     if len(inputs) != len(outputs):
         raise SignalError(
             f"The input has {len(inputs)} samples but the output has {len(outputs)}. "

@@ -4,6 +4,7 @@ The variance is taken to be proportional to size² + knee², times a slow trend 
 Above the knee the error is relative, as in decibels, and below it there is a floor.
 """
 
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ DEEPEST = 1e-5
 _KNEES = np.geomspace(DEEPEST, 10, 19)
 _FEWEST_POINTS, _MOST_POINTS = 24, 4096
 # Noise keeps its power under differencing. Values that keep under this share are a smooth curve.
-_ROUGH = 0.3
+_ROUGH = 0.5
 # Under this share of the size, what looks like noise may be rounding or fine detail.
 _FAINT = 0.005
 # A spur is this many standard deviations high. Its flanks are not, and are that many times lower.
@@ -50,8 +51,8 @@ def noise_of(sizes: Array, errors: np.ndarray) -> Noise | None:
     """
     if len(errors) < _FEWEST_POINTS:
         return None
-    second, fourth = np.abs(np.diff(errors, 2)) ** 2 / 6, np.abs(np.diff(errors, 4)) ** 2 / 70
-    if not np.median(fourth / (second[1:-1] + 1e-300)) > _ROUGH:
+    second, fourth, sixth = (np.abs(np.diff(errors, n)) ** 2 / comb(2 * n, n) for n in (2, 4, 6))
+    if not np.median(sixth / (fourth[1:-1] + 1e-300)) > _ROUGH:
         return None
     levels, peak = np.log(np.pad(fourth, 2, "edge") + 1e-300), sizes.max()
     some = slice(None, None, 1 + len(sizes) // _MOST_POINTS)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from wolfid.filters.branch import Branch
 from wolfid.filters.curves import SingleOutput, with_curves
 from wolfid.filters.figures import Mode
 from wolfid.identification.diagnostics.uncertainty import Z95, Uncertainty
@@ -49,10 +50,17 @@ def _interval(value: float, error: float | None) -> tuple[float, float] | None:
     return None if error is None else (value - Z95 * float(error), value + Z95 * float(error))
 
 
+def _residue(branch: Branch, pole: complex) -> complex:
+    """Return the residue at a pole, but for a factor that is the same in every branch."""
+    lag = 1 / pole
+    others = np.delete(branch.poles, np.abs(branch.poles - pole).argmin())
+    with np.errstate(all="ignore"):
+        value = np.prod(branch.sos[:, :3] @ [1, lag, lag**2]) / np.prod(1 - others * lag + 1e-100)
+    return complex(np.nan_to_num(value, posinf=0, neginf=0))
+
+
 def _shape(pole: complex, models: Sequence[SingleOutput]) -> tuple[complex, ...]:
-    """The denominator is common, so the residues are as the numerators at the pole."""
-    lags = np.array([1, 1 / pole, 1 / pole**2]) if abs(pole) > 1e-3 else np.array([0, 0, 1.0])
     branches = [with_curves(model).linear.branches for model in models]
-    residues = np.array([[np.prod(one.sos[:, :3] @ lags) for one in row] for row in branches])
+    residues = np.array([[_residue(branch, pole) for branch in row] for row in branches])
     column = residues[:, np.abs(residues).max(axis=0).argmax()]
     return tuple(map(complex, column / (column[np.abs(column).argmax()] or 1)))

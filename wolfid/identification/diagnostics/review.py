@@ -135,7 +135,8 @@ def _uncertainty(model: SingleOutput, fit: Fit, options: Options) -> Uncertainty
     problem = criterion.problem(
         Structure(fit.poles, zeros, tuple(d - sooner for d in fit.problem.delays))
     )
-    return replace(errors, _longer=_standard_errors(model, problem.solve(fit.denominator, zeros)))
+    longer = replace(problem.solve(fit.denominator, zeros), borrowed=fit.borrowed)
+    return replace(errors, _longer=_standard_errors(model, longer))
 
 
 def _standard_errors(model: SingleOutput, fit: Fit) -> Uncertainty:
@@ -143,6 +144,7 @@ def _standard_errors(model: SingleOutput, fit: Fit) -> Uncertainty:
     # The noise model's own terms would take a long record's memory many times over.
     wider = nuisances.freed(fit) if fit.problem.count <= correlation.EXCERPT or is_unstable else fit
     outer_at = nuisances.added_terms(wider, fit).start if is_unstable else None
+    wider = replace(wider, borrowed=fit.borrowed)
     return Uncertainty.of(model, wider, coloured=True, outer=outer, outer_at=outer_at)
 
 

@@ -47,14 +47,19 @@ class Several(Generic[Each]):
     @property
     def warnings(self) -> list[str]:
         """Each warning once, after the names of the outputs that have it, unless all do."""
+        return list(self._remarks())
+
+    def _remarks(self) -> dict[str, bool]:
+        """Return the warnings, and whether each only informs."""
+        notes = frozenset().union(*(one.verdict._notes for one in self.outputs))
         owners: dict[str, list[str]] = {}
         for name, one in zip(self.names, self.outputs, strict=True):
             for text in one.warnings:
                 owners.setdefault(text, []).append(name)
-        return [
-            text if len(names) == len(self.names) else f"{_listed(names)}: {text}"
+        return {
+            text if len(names) == len(self.names) else f"{_listed(names)}: {text}": text in notes
             for text, names in owners.items()
-        ]
+        }
 
     @property
     def verdict(self) -> Verdict:
@@ -66,7 +71,10 @@ class Several(Generic[Each]):
         if len(set(grades)) > 1:
             worst = [name for name, own in zip(self.names, grades, strict=True) if own == grade]
             text += f" The verdict is that of {_listed(worst)}."
-        return Verdict(grade, text + " See the warnings." * bool(grade != "good" and self.warnings))
+        notes = frozenset(shown for shown, is_note in self._remarks().items() if is_note)
+        return Verdict(
+            grade, text + " See the warnings." * (len(notes) < len(self.warnings)), notes
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as JSON data."""

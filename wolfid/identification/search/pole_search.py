@@ -85,6 +85,7 @@ class PoleSearch:
         progress: ProgressCallback | None = None,
     ) -> None:
         self._optimizer, self._rng = optimizer, np.random.default_rng(seed)
+        self._seed, self._effort, self._holds_poles = seed, effort, False
         self._diligence = effort**0.5
         self._budget = max(_LEAST_BUDGET, round(_HUNT_BUDGET * self._diligence))
         self._stages: list[str] = []
@@ -92,6 +93,19 @@ class PoleSearch:
         self._history: list[tuple[int, float]] = []
         self.evaluations: Counter[str] = Counter()
         self.progress = Progress(progress)
+
+    def afresh(self) -> "PoleSearch":
+        """Return a search with the same seed and progress, that has spent nothing yet."""
+        search = PoleSearch(self._optimizer, self._seed, self._effort)
+        search.progress = self.progress
+        return search
+
+    @contextmanager
+    def holding_poles(self, is_held: bool = True) -> Iterator[None]:
+        """Let the refits inside move only what is linear, as poles that are shared require."""
+        self._holds_poles = is_held
+        yield
+        self._holds_poles = False
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
@@ -234,6 +248,8 @@ class PoleSearch:
 
     def polish(self, problem: LeastSquares, start: Fit) -> Fit:
         """Refine another problem's fit in full, past the usual radius if the data insist."""
+        if self._holds_poles:
+            return replace(problem.solve(start.denominator, start.zeros), trace=start.trace)
         best = self._converge(problem.solve(start.denominator, start.zeros))
         if best.poles and best.error_share < _NEARLY_EXACT and not best.is_exact:
             leap = self.relocated(problem, best.denominator, best.zeros, 2)

@@ -28,6 +28,9 @@ _WHITE = 1.5
 _FEW_MODES, _MANY_MODES = 3, 5
 # Modes of solid structures are damped less than this, and seldom come alone.
 _STRUCTURAL_DAMPING = 0.01
+# A pole fades within a record that spans this many of its time constants. Under that many cycles
+# in the record, a peak cannot be told from drift.
+_FADED, _FEWEST_CYCLES = 3, 10
 # Noise may pass for a mode in one place among this many times the number of measurements.
 _RARER = 5
 # Without its highest bin, a mode must still reach this share of the bar.
@@ -57,6 +60,12 @@ def light_modes_of(fit: Fit) -> int:
     return light_modes(denominators.roots_of(fit.denominator))
 
 
+def endless_poles(fit: Fit) -> int:
+    """Count the poles that do not decay within the data."""
+    decays = (1 - np.abs(denominators.roots_of(fit.denominator))) * fit.problem.duration
+    return int(np.sum(decays < 1))
+
+
 def idle_poles(fit: Fit) -> int:
     """Count the poles that explain no more than noise could."""
     problem = fit.criterion.summary(fit.problem.delays)
@@ -70,7 +79,24 @@ def is_modal(fit: Fit) -> bool:
     modes = light_modes_of(fit)
     if modes < max(_FEW_MODES if 2 * modes == fit.poles else _MANY_MODES, fit.poles / 3):
         return False
-    return fit.poles > MOST_CLIMBED_POLES or is_noise(fit)
+    return (fit.poles > MOST_CLIMBED_POLES or is_noise(fit)) and is_sound(fit)
+
+
+def is_sound(fit: Fit) -> bool:
+    """Whether a record's poles are driven by its input, and do not imitate drift or hum."""
+    if fit.criterion.shows_modes:
+        return True
+    if pricing.cancellation(fit):
+        return False
+    roots = denominators.roots_of(fit.denominator)
+    has_no_drift = is_noise(fit) and not fit.criterion.models_noise
+    return has_no_drift or bool(_are_vouched_for(fit, roots[roots.imag >= 0]).all())
+
+
+def _are_vouched_for(fit: Fit, poles: ComplexArray) -> np.ndarray:
+    """A pole that hardly decays may be drift or hum, unless a blow set it ringing."""
+    is_fading = (1 - np.abs(poles)) * fit.problem.duration > _FADED
+    return np.asarray(is_fading | (resonances.is_struck(fit, poles) & ~is_blunt(poles)))
 
 
 def may_hide_modes(climbed: Fit) -> bool:
@@ -132,7 +158,7 @@ def outdoes(larger: Fit, smaller: Fit) -> bool:
     are_modes = added <= light_modes_of(larger) - light_modes_of(smaller)
     if smaller.error_share < _VISIBLE**2 and not are_modes:
         bar = max(bar, log(_DECISIVE) * larger.problem.count)
-    return gain_of(larger, smaller) > added * bar
+    return gain_of(larger, smaller) > added * bar and is_sound(larger)
 
 
 def is_better(fit: Fit, rival: Fit, more_lags: int) -> bool:
@@ -150,9 +176,9 @@ def with_lone_modes(climbed: Fit, modal: Fit, search: PoleSearch) -> Fit:
     poles = roots[roots.imag >= 0]
     is_new = denominators.distance(poles[:, None], known).min(axis=1, initial=1) > UNRELATED
     poles = poles[is_new & _is_lone(poles) & (np.angle(poles) < modal.problem.top_angle)]
-    # One that does not decay may be hum, unless a blow set it ringing.
-    is_fading = (1 - np.abs(poles)) * modal.problem.duration > 1
-    poles = poles[is_fading | climbed.criterion.shows_modes | resonances.is_struck(modal, poles)]
+    if not climbed.criterion.shows_modes:
+        cycles = np.angle(poles) * modal.problem.duration / (2 * np.pi)
+        poles = poles[_are_vouched_for(modal, poles) & (cycles > _FEWEST_CYCLES)]
     if len(poles) == 0:
         return climbed
     denominator = denominators.from_roots(np.concatenate([known, poles, poles.conj()]))
@@ -160,11 +186,7 @@ def with_lone_modes(climbed: Fit, modal: Fit, search: PoleSearch) -> Fit:
         fit = search.settle(climbed.problem.solve(denominator, climbed.zeros + 2 * len(poles)))
     if gain_of(fit, climbed) < len(poles) * chance_gain(fit):
         return climbed
-    ratio, (first, *_) = sqrt(climbed.cost / fit.cost), climbed.trace.candidates
-    others = (replace(one, error=one.error * ratio) for one in climbed.trace.candidates)
-    candidates = replace(first, poles=fit.poles, zeros=fit.zeros), *others
-    errors = climbed.trace.errors | {CHOICE: fit.mse}
-    return replace(fit, trace=replace(climbed.trace, candidates=candidates, errors=errors))
+    return replace(fit, trace=climbed.trace.led_by(fit, climbed))
 
 
 def is_blunt(poles: ComplexArray) -> np.ndarray:

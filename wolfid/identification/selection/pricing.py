@@ -66,7 +66,7 @@ def score(fit: Fit, price: float) -> float:
     """Return the figure that the choice minimizes."""
     freedom = max(fit.problem.count - _state_unknowns(fit), 1)
     endless = log(_ENDLESS_GAIN) * bool(np.any(_decays(fit) < 1))
-    return log(credited_cost(fit) / freedom) + _charge(fit, price) + endless + _cancellation(fit)
+    return log(credited_cost(fit) / freedom) + _charge(fit, price) + endless + cancellation(fit)
 
 
 def is_justified(larger: Fit, smaller: Fit) -> bool:
@@ -85,7 +85,7 @@ def _plausibility(fit: Fit) -> float:
     """Return BIC for the innovations."""
     price = price_at(fit, coloured=False)
     cost = credited_cost(fit) * (WHITE_FLOOR if fit.is_exact else fit.colour.innovation)
-    return log(cost) + _charge(fit, price) + price * _state_unknowns(fit) / 2 + _cancellation(fit)
+    return log(cost) + _charge(fit, price) + price * _state_unknowns(fit) / 2 + cancellation(fit)
 
 
 def _decays(fit: Fit) -> Array:
@@ -113,7 +113,7 @@ def _state_unknowns(fit: Fit) -> int:
     return fit.problem.states * max(fit.poles, fit.zeros)
 
 
-def _cancellation(fit: Fit) -> float:
+def cancellation(fit: Fit) -> float:
     """A huge initial state can cancel the filter's own response, and so imitate instability."""
     if not fit.problem.states:
         return 0.0

@@ -9,7 +9,7 @@ import numpy as np
 from wolfid.identification.criteria.criterion import Criterion
 from wolfid.identification.criteria.magnitudes import MagnitudeCriterion
 from wolfid.identification.criteria.responses import ResponseCriterion, criterion_of
-from wolfid.identification.criteria.shared import together
+from wolfid.identification.criteria.shared import SharedCriterion, together
 from wolfid.identification.data.response import Response
 from wolfid.identification.data.response_noise import noise_of
 from wolfid.identification.fit import Fit
@@ -28,8 +28,9 @@ _SLIGHT_LAG = 0.02
 _FAR_OFF = 0.5
 # The phase is given up if it leaves this share of error, and that many times the magnitude's.
 _HOPELESS, _WORSE = 0.04, 10
-# Weights are renewed if the new ones would lower the variance of the estimates by this share.
-_WORTH_RENEWING = 0.02
+# Weights are renewed if their logarithms change by this much on average. From the second figure
+# on, the old ones may have let noise pass for modes, so the structure is chosen again.
+_WORTH_RENEWING, _FAR_FROM_NOISE = 0.1, 0.8
 # An error shows the noise only if this share of it is rough.
 _MOSTLY_NOISE = 0.5
 
@@ -95,7 +96,7 @@ def estimate_responses(
         fit = sharing.with_own_delays(fit, options, search)
     if may_be_untimed and _timing_is_in_doubt(fit):
         fit = _best_timed(fit, responses, replace(options, delays=(0,)), search)
-    return _reweighted(fit, search) if by_noise else fit
+    return _reweighted(fit, options, search) if by_noise else fit
 
 
 def _criterion(responses: Sequence[Response], lags: Sequence[float] = ()) -> Criterion:
@@ -135,7 +136,9 @@ def _best_timed(
         untimed = again if modes.is_better(again, untimed, 0) else untimed
     is_allowed = is_analogue or min(lags_of(untimed)) < 0
     best = untimed if is_allowed and modes.is_better(untimed, timed, len(lags)) else timed
-    if best.error_share < _HOPELESS or modes.is_noise(best) or options.poles is not None:
+    # Undamped poles can imitate a phase that runs the wrong way.
+    is_doubtful = best.error_share > _HOPELESS or modes.endless_poles(best) > best.poles / 2
+    if not is_doubtful or modes.is_noise(best) or options.poles is not None:
         return best
     sizes = estimate(_criterion([one.without_phase() for one in responses]), options, search)
     return sizes if _WORSE * sizes.error_share < best.error_share else best
@@ -146,9 +149,10 @@ def lags_of(fit: Fit) -> list[float]:
     return [part.problem.lag if isinstance(part.problem, Untimed) else 0.0 for part in fit.each]
 
 
-def _reweighted(fit: Fit, search: PoleSearch) -> Fit:
+def _reweighted(fit: Fit, options: Options, search: PoleSearch) -> Fit:
     """Refit under the noise that the residual shows, in which no peak can be taken for noise."""
-    criteria, gains = [], []
+    criteria: list[Criterion] = []
+    gains = []
     for part, lag in zip(fit.each, lags_of(fit), strict=True):
         assert isinstance(part.problem, FrequencyDomain)
         criterion = criterion_of(part)
@@ -159,12 +163,21 @@ def _reweighted(fit: Fit, search: PoleSearch) -> Fit:
         )
         noise = noise_of(np.abs(fitted), errors) if is_noisy else None
         if noise:
-            ratios = noise.variances * response.weight
-            gains.append(np.mean((ratios / ratios.mean()) ** 2) - 1)
+            changes = np.log(noise.variances * response.weight)
+            gains.append(np.mean(np.abs(changes - np.median(changes))))
             response = response.under(noise)
         criteria.append(
             replace(criterion, response=response, lag=None if criterion.lag is None else lag)
         )
     if max(gains, default=0) < _WORTH_RENEWING:
         return fit
-    return refit(fit, together(criteria), search)
+    renewed = (
+        replace(fit.criterion, parts=tuple(criteria))
+        if isinstance(fit.criterion, SharedCriterion)
+        else criteria[0]
+    )
+    if np.mean(gains) > _FAR_FROM_NOISE:
+        return estimate(
+            renewed, replace(options, delays=(0,)) if any(lags_of(fit)) else options, search
+        )
+    return refit(fit, renewed, search)

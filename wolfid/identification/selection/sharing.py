@@ -14,6 +14,7 @@ from wolfid.identification.search.pole_search import CHOICE, PoleSearch
 from wolfid.identification.selection import modes, pricing
 from wolfid.identification.selection.chooser import rough_delays
 from wolfid.identification.selection.estimate import estimate
+from wolfid.identification.structure import Structure
 
 # Modes are shared if this share of them shows in more than one output.
 _MOSTLY = 0.5
@@ -43,6 +44,21 @@ def sharing_pays(shared: Fit, own: Sequence[Fit]) -> bool:
     return 0 < shared.poles < sum(alone.poles for alone in own) and loss + shared.poles < 0
 
 
+def _shorter(fit: Fit, search: PoleSearch) -> Fit:
+    """Drop each numerator's first or last tap, whichever that output misses less."""
+    assert isinstance(fit.criterion, SharedCriterion)
+    zeros, rows = fit.zeros - 1, []
+    for part in fit.parts:
+        choices = [tuple(delay + later for delay in part.problem.delays) for later in (0, 1)]
+        costs = [part.criterion.summary(one).rough_cost(fit.denominator, zeros) for one in choices]
+        rows.append(choices[int(np.argmin(costs))])
+    criterion, delays = fit.criterion.staggered(rows)
+    shorter = search.polish(
+        criterion.problem(Structure(fit.poles, zeros, delays)), replace(fit, zeros=zeros)
+    )
+    return replace(shorter, trace=fit.trace.led_by(shorter, fit))
+
+
 def with_own_delays(fit: Fit, options: Options, search: PoleSearch) -> Fit:
     """Estimate again with a delay for each output, if they prove to differ."""
     criterion = fit.criterion
@@ -52,17 +68,22 @@ def with_own_delays(fit: Fit, options: Options, search: PoleSearch) -> Fit:
     if modes.is_noise(fit) and fit.zeros <= fit.poles == 2 * modes.light_modes_of(fit):
         return fit
     with search.stage(CHOICE):
-        delays = np.array([rough_delays(part, options, search) for part in criterion.parts])
-    lags = delays - delays.min(axis=0)
-    if not lags.any():
+        delays = [rough_delays(part, options, search) for part in criterion.parts]
+    if len(set(delays)) == 1:
         return fit
-    staggered = replace(criterion, lags=tuple(map(tuple, lags.tolist())))
+    staggered, earliest = criterion.staggered(delays)
     if modes.is_modal(fit):
         # The modes alone tell whether these delays are any better, and spare a search if not.
         roots = denominators.roots_of(fit.denominator)
         held = denominators.from_roots(roots[~modes.is_blunt(roots)])
-        apart = staggered.summary(tuple(delays.min(axis=0).tolist()))
+        apart = staggered.summary(earliest)
         if apart.rough_cost(held, len(held)) > fit.problem.rough_cost(held, len(held)):
             return fit
     found = estimate(staggered, options, search)
-    return found if modes.is_better(found, fit, int(np.count_nonzero(lags))) else fit
+    while (
+        options.zeros is None
+        and found.zeros
+        and modes.is_better(shorter := _shorter(found, search), found, 0)
+    ):
+        found = shorter
+    return found if modes.is_better(found, fit, len(delays) - 1) else fit

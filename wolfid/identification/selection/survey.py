@@ -14,6 +14,7 @@ from wolfid.identification.criteria.criterion import Criterion
 from wolfid.identification.criteria.shared import SharedCriterion
 from wolfid.identification.fit import Fit, Trace
 from wolfid.identification.numerics import denominators, resonances
+from wolfid.identification.numerics.least_squares import LeastSquares
 from wolfid.identification.options import Options
 from wolfid.identification.search.pole_search import (
     CHOICE,
@@ -41,6 +42,9 @@ _PROPOSED, _PROMISING = 0.7, 0.3
 _TRIALS, _DOUBTFUL, _TWIN = 3, 10, 0.7
 # The cost may grow by this factor to be rid of a pole that rings on outside the band.
 _TOLERABLE = 2
+# Up to this many samples, a summary would be no shorter for a record of sharp peaks.
+_SHORT = 2**15
+_KEPT_PROBLEMS = 4
 # A longer numerator would only imitate poles.
 _MOST_SPARE_ZEROS = 8
 # Changes of (zeros, delay).
@@ -75,6 +79,8 @@ class _Survey:
     def __init__(self, criterion: Criterion, options: Options, search: PoleSearch) -> None:
         self.criterion, self.options, self.search = criterion, options, search
         self.spare_zeros = min(criterion.spare_zeros, _MOST_SPARE_ZEROS)
+        self.is_on_all = False
+        self.problems: dict[Delays, LeastSquares] = {}
         self.tried: dict[Structure, float] = {}
         self.errors: dict[str, float] = {}
         self.history: list[tuple[int, float]] = []
@@ -82,12 +88,19 @@ class _Survey:
     def run(self, start: Fit) -> Fit:
         most = self.options.poles or self._most_poles(start)
         self._note(PACK, start)
+        if start.problem.count <= _SHORT * start.problem.outputs:
+            start = self._on_all_samples(start)
         best = self._grown(start, most)
         with self.search.stage(CHOICE):
-            best = self._pruned(best) if self.options.poles is None else self._filled(best, most)
+            if self.options.poles is None:
+                best = self._pruned(best)
+                best = best if self.is_on_all else self._pruned(self._on_all_samples(best))
+            else:
+                best = self._filled(best, most)
             best = self.search.settle(self._trimmed(best))
         self._note(CHOICE, best)
-        others = sorted(self.tried, key=lambda s: (abs(s.poles - best.poles), self.tried[s]))
+        allowed = [one for one in self.tried if self.options.poles in (None, one.poles)]
+        others = sorted(allowed, key=lambda s: (abs(s.poles - best.poles), self.tried[s]))
         candidates = tuple(
             Candidate(
                 poles=one.poles,
@@ -114,7 +127,24 @@ class _Survey:
     def solve(self, denominator: Array, delays: Delays, zeros: int | None = None) -> Fit:
         self.search.count(1)
         zeros = len(denominator) if zeros is None else zeros
-        return self.criterion.summary(delays).solve(denominator, zeros)
+        return self._posed(delays).solve(denominator, zeros)
+
+    def _posed(self, delays: Delays) -> LeastSquares:
+        if delays not in self.problems:
+            whole = Structure(1, 1, delays)
+            posed = (
+                self.criterion.problem(whole) if self.is_on_all else self.criterion.summary(delays)
+            )
+            # Only the latest few are kept, since each holds the whole record.
+            self.problems = dict([*self.problems.items()][-_KEPT_PROBLEMS:]) | {delays: posed}
+        return self.problems[delays]
+
+    def _on_all_samples(self, fit: Fit) -> Fit:
+        """Leave the summary, whose bands are coarse at sharp peaks and would buy false modes."""
+        if self.is_on_all:
+            return fit
+        self.is_on_all, self.problems = True, {}
+        return self._settled(self.solve(fit.denominator, fit.problem.delays, fit.zeros))
 
     def _settled(self, start: Fit, rival: float = np.inf) -> Fit:
         fit = self.search.settle(start, steps=_STEPS, rival=rival)
@@ -184,16 +214,14 @@ class _Survey:
     def _slid(self, fit: Fit) -> Fit:
         """Move the delays downhill, a sample at a time."""
         while not self.options.delays:
-            delays, longest = fit.problem.delays, self.criterion.longest_delay
+            delays, shortest = fit.problem.delays, self.criterion.shortest_delay
             others = [
                 (*delays[:index], moved, *delays[index + 1 :])
                 for index, delay in enumerate(delays)
-                for moved in dict.fromkeys([delay - 1, delay + 1, delay - 2, 0])
-                if 0 <= moved <= longest and moved != delay
+                for moved in dict.fromkeys([delay - 1, delay + 1, delay - 2, shortest])
+                if shortest <= moved <= self.criterion.longest_delay and moved != delay
             ]
-            costs = [
-                self.criterion.summary(d).rough_cost(fit.denominator, fit.zeros) for d in others
-            ]
+            costs = [self._posed(d).rough_cost(fit.denominator, fit.zeros) for d in others]
             self.search.count(len(others))
             if not others or min(costs) > fit.cost * (1 - chance_gain(fit) / fit.problem.count):
                 break
@@ -283,7 +311,8 @@ class _Survey:
             while True:
                 delays = tuple(delay + later for delay in fit.problem.delays)
                 other = Structure(fit.poles, fit.zeros + more, delays)
-                is_free = min(delays) >= 0 and max(delays) <= self.criterion.longest_delay
+                shortest, longest = self.criterion.shortest_delay, self.criterion.longest_delay
+                is_free = shortest <= min(delays) and max(delays) <= longest
                 if later and (self.options.delays or not is_free):
                     break
                 if other in seen or not 0 <= other.zeros <= fit.poles + self.spare_zeros:

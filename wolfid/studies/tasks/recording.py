@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from wolfid.arrays import Array, as_columns
 from wolfid.errors import SignalError
 from wolfid.files.signals import Signals
+from wolfid.filters.model import Model
 from wolfid.studies.store import array_digest
 from wolfid.studies.tasks.iir import HALF_WIDTH, Identification, box
 from wolfid.studies.tasks.problem import Task
@@ -30,6 +31,7 @@ def own_recording(
     u, y, _ = max(stretches, key=lambda stretch: len(stretch[1]))
     total = sum(length for *_, length in stretches)
     model = identify(u, y, poles=poles, zeros=zeros, delay=delay, holdout=0).model
+    assert isinstance(model, Model)
     structure = {"poles": len(model.a) - 1, "zeros": len(model.b) - 1, "delay": model.delay}
 
     # Unit variance makes one box suit recordings in any units.
