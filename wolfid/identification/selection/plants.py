@@ -73,7 +73,8 @@ def _may_be_shared(fits: Sequence[Fit]) -> bool:
 
 def _joint(fits: Sequence[Fit], options: Options, search: PoleSearch) -> Fit:
     """Estimate shared poles, under the delays and the treatment that each output proved to need."""
-    together = SharedCriterion(parts=tuple(fit.criterion for fit in fits))
+    parts = tuple(fit.criterion for fit in fits)
+    together = SharedCriterion(parts=parts, may_have_modes=all(p.may_have_modes for p in parts))
     criterion, earliest = together.staggered([fit.problem.delays for fit in fits])
     options = options.less_poles(min(len(criterion_of(fit).outer) for fit in fits))
     return estimate(criterion, replace(options, delays=earliest), search)

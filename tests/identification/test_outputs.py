@@ -1,0 +1,133 @@
+"""Records with several outputs, from the call to the files."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal
+
+import wolfid
+
+LAGS = ([0, 0.5], [1, -0.8]), ([0, 0, 0, 0, 0.1], [1, -0.95])
+
+
+def measured(rng, clean, share=0.01):
+    return clean + share * clean.std(axis=0) * rng.normal(size=clean.shape)
+
+
+@pytest.fixture
+def plant(rng, u):
+    return measured(rng, np.transpose([signal.lfilter(*one, u) for one in LAGS]))
+
+
+def test_a_structure_in_mid_motion_gives_its_modes_with_shapes(rng, structure):
+    plant, u = structure(7, 3), rng.normal(size=3500)
+    clean = plant.simulate(u)
+    result = wolfid.identify(u[500:], measured(rng, clean)[500:], fs=1000, holdout=0)
+
+    assert result.shared_poles
+    assert len(result.model.poles) == 14
+    assert_allclose([mode.natural_frequency for mode in result.modes], plant.hertz, rtol=1e-3)
+    assert_allclose([mode.damping for mode in result.modes], plant.damping, rtol=0.1)
+    largest = plant.shapes[np.arange(7), np.abs(plant.shapes).argmax(axis=1)]
+    assert_allclose([m.shape for m in result.modes], plant.shapes / largest[:, None], atol=0.05)
+    assert (result.model.simulate(u) - clean)[1500:].std() < 0.01 * clean.std()
+
+
+def test_one_long_record_of_a_structure_has_no_false_modes(rng, structure):
+    plant, u = structure(12, 1), rng.normal(size=8000)
+    result = wolfid.identify(u, measured(rng, plant.simulate(u)), fs=1000, holdout=0)
+    found = sorted(mode.natural_frequency for mode in result.figures.modes)
+    assert_allclose(found, plant.hertz, rtol=1e-3)
+
+
+def test_outputs_with_their_own_poles_get_what_each_would_get_alone(u, plant):
+    result = wolfid.identify(u, plant)
+
+    assert (result.shared_poles, result.modes) == (False, ())
+    assert_allclose(result.model.poles, [0.95, 0.8], atol=0.002)
+    assert_array_equal(result.outputs[1].model.sos, wolfid.identify(u, plant[:, 1]).model.sos)
+
+
+def test_poles_are_shared_across_delays_and_runs_and_gaps(rng):
+    runs = list(rng.normal(size=(2, 300)))
+    numerators = [1, 0.4], [0] * 9 + [50, -30]
+    ys = [np.transpose([signal.lfilter(b, [1, -1.2, 0.6], u) for b in numerators]) for u in runs]
+    ys = [measured(rng, y) for y in ys]
+    ys[0][50:80, 1] = np.nan
+    result = wolfid.identify(runs, ys, validation=(runs[1], ys[1]))
+
+    assert result.shared_poles
+    assert [one.model.delay for one in result.outputs] == [0, 9]
+    assert_allclose(np.poly(result.model.poles), [1, -1.2, 0.6], atol=0.002)
+    assert min(one.validation.fit_percent for one in result.outputs) > 98
+
+
+def test_poles_can_be_made_to_be_shared(u, plant):
+    result = wolfid.identify(u, plant, shared_poles=True)
+    assert_array_equal(*(one.model.a for one in result.outputs))
+    assert result.fit_percent > 98
+
+
+def test_one_bad_output_makes_the_verdict_and_is_named(rng, u, y):
+    labels = wolfid.Labels(outputs=("level", "loose wire"))
+    both = np.column_stack([y, rng.normal(size=len(y))])
+    result = wolfid.identify(u, both, labels=labels, shared_poles=False)
+
+    assert result.verdict.grade == "bad"
+    assert "loose wire" in result.verdict.text
+    assert result.warnings[0].startswith("loose wire: ")
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        (np.transpose, {}, "Transpose"),
+        (lambda y: y * [1, 0], {}, "output 2: The output never changes"),
+        (lambda y: y, {"validation": (np.arange(9.0), np.arange(9.0))}, "1 output and the first"),
+    ],
+)
+def test_bad_outputs_are_refused(u, plant, change, options, message):
+    with pytest.raises(wolfid.WolfidError, match=message):
+        wolfid.identify(u, change(plant), **options)
+
+
+def test_a_model_is_validated_only_on_as_many_outputs(u, plant):
+    with pytest.raises(wolfid.WolfidError, match="1 output but the recording has 2"):
+        wolfid.validate(wolfid.Model(*LAGS[0]), u, plant)
+
+
+def test_the_commands_identify_save_report_and_validate(cli, csv_file, tmp_path, rng, u):
+    first, second = (signal.lfilter(b, [1, -1.2, 0.8], u) for b in ([0, 1], [0, -0.5]))
+    first, second = measured(rng, first), measured(rng, second)
+    file = csv_file(drive=u, **{"a<b": first, "far": second})
+    model, page, plot = (tmp_path / name for name in ("model.json", "page.html", "plot.png"))
+    channels = "--input", "drive", "--output", "a<b", "--output", "far"
+    shown = cli("identify", file, *channels, "--save", model, "--report", page, "--plot", plot)
+
+    assert "2 outputs that share 2 poles" in shown.stdout
+    assert "-0.50" in shown.stdout
+    assert json.loads(model.read_text())["format"] == 2
+    html = page.read_text(encoding="utf-8")
+    assert "<h2>a&lt;b</h2>" in html
+    assert "Damping (%)" in html
+    assert plot.read_bytes().startswith(b"\x89PNG")
+    # The model finds its own channels, in any order.
+    other = csv_file("other.csv", far=second, drive=u, **{"a<b": first})
+    checked = json.loads(cli("validate", model, other, "--json").stdout)
+    assert [one["name"] for one in checked["outputs"]] == ["a<b", "far"]
+    assert checked["fit_percent"] > 98
+
+
+def test_a_batch_saves_one_model_of_all_outputs(cli, csv_file, tmp_path, u, plant):
+    (tmp_path / "runs").mkdir()
+    csv_file("runs/one.csv", u=u, fast=plant[:, 0], slow=plant[:, 1])
+    flags = "--input", "u", "--output", "fast", "--output", "slow", "--own-poles", "--jobs", 1
+    cli("batch", tmp_path / "runs", "--out", tmp_path / "out", *flags)
+
+    with (tmp_path / "out" / "summary.csv").open(encoding="utf-8-sig") as summary:
+        (row,) = csv.DictReader(summary)
+    assert (row["poles"], row["grade"]) == ("1 | 1", "good")
+    assert wolfid.load(tmp_path / "out" / row["model"]).simulate(u).shape == (500, 2)
