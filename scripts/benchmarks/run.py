@@ -10,6 +10,7 @@ import identification_speed as speed
 import optimizer_bbob
 import optimizer_speed
 import parallel_speed
+import process_models
 import reading_speed
 import real_recordings
 import simulated_plants
@@ -41,6 +42,7 @@ PARTS = {
     "plants": structures.measure_plants,
     "exports": export_accuracy.main,
     "fixed-point": fixed_point.measure,
+    "process": process_models.measure,
     "tuning": tuning_quality.measure,
     "ablation": hard_cases.measure_ablation,
 }

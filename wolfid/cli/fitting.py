@@ -29,6 +29,13 @@ def _record(text: str, *names: str, metavar: str | None = None) -> Any:
 Poles = Annotated[int | None, _structure("The number of poles.")]
 Zeros = Annotated[int | None, _structure("The number of zeros.")]
 Delay = Annotated[list[int] | None, _structure("The delay in samples; repeat for several inputs.")]
+Process = Annotated[
+    Literal["fopdt", "sopdt", "integrating"] | None,
+    Option(
+        help="Fit a gain and a dead time with one lag, two lags or an integrator.",
+        rich_help_panel="Structure (chosen if not given)",
+    ),
+]
 SharedPoles = Annotated[
     bool | None,
     Option(

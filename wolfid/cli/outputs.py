@@ -14,10 +14,14 @@ _MOST_SHAPES = 6
 
 
 def show_tables(result: "MultiOutputResult") -> None:
-    from wolfid.identification.report import modes
+    from wolfid.identification.report import modes, summary
 
     terminal.out.print(modes.structure_text(result), style="bold")
     show_table(*modes.output_table(result), text=(0, 1, 3))
+    for name, one in zip(result.names, result.outputs, strict=True):
+        if one.process:
+            equation = summary.equation_text(one).replace("\n", "\n    ")
+            terminal.out.print(f"\n{printable(name)}\n    {equation}")
     if result.modes:
         show_table(*modes.mode_table(result, _MOST_SHAPES), text=())
         terminal.out.print(

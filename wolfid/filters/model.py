@@ -15,6 +15,7 @@ from wolfid.filters import conversions, model_file
 from wolfid.filters.base import BaseModel, checked_provenance
 from wolfid.filters.branch import Branch, finite_array
 from wolfid.filters.continuous import fitted_system, to_continuous, warn_of_miss
+from wolfid.filters.process import fitted_processes
 from wolfid.wording import counted
 
 MAX_INPUTS = 256
@@ -143,12 +144,14 @@ class LinearModel(BaseModel):
         The result has `num`, `den`, `zeros`, `poles`, `gain` and `dead_time`, in seconds and
         radians per second. Several inputs give a tuple with one result per input.
 
-        By default a model of an analogue response gives the H(s) that was fitted, and any other
-        uses "zoh". A `ConversionWarning` says if the result misses a response that was fitted.
+        By default a model of an analogue response or a process gives the H(s) that was fitted, and
+        any other uses "zoh". A `ConversionWarning` says if the result misses a fitted response.
         """
         known = self.branches[0], self.fs, self.provenance
         if method is None and (fitted := fitted_system(*known)):
             return fitted
+        if method is None and (each := fitted_processes(self.branches, *known[1:])):
+            return each[0] if len(each) == 1 else tuple(each)
         rule = "zoh" if method is None else method
         systems = tuple(to_continuous(branch, self.fs, rule) for branch in self.branches)
         warn_of_miss(systems[0], *known)

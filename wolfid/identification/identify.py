@@ -12,6 +12,7 @@ from wolfid.filters.curves import SingleOutput
 from wolfid.identification import DEFAULT_OPTIMIZER
 from wolfid.identification.data.data import Labels
 from wolfid.identification.data.record import Record, Span
+from wolfid.identification.diagnostics.process import process_of
 from wolfid.identification.diagnostics.review import review_record
 from wolfid.identification.diagnostics.uncertainty import pooled
 from wolfid.identification.fit import Fit
@@ -23,6 +24,7 @@ from wolfid.identification.search.direct import DIRECT, fit_directly
 from wolfid.identification.search.pole_search import PoleSearch
 from wolfid.identification.search.progress import ProgressCallback
 from wolfid.identification.selection.plants import estimate_plants
+from wolfid.identification.selection.process import fit_process
 from wolfid.identification.selection.refusals import require_usable_record
 from wolfid.identification.selection.start import settle_start
 from wolfid.optimizers.search import Optimizer
@@ -49,6 +51,7 @@ def identify(
     outliers: Literal["auto", "keep"] = "auto",
     allow_unstable: bool = False,
     curve: Literal["input", "output", "both"] | None = None,
+    process: Literal["fopdt", "sopdt", "integrating"] | None = None,
     optimizer: str | Optimizer = DEFAULT_OPTIMIZER,
     method: Literal["poles", "direct"] = "poles",
     effort: float = 1.0,
@@ -84,6 +87,7 @@ def identify(
         outliers: "keep" fits spikes and clipped samples like any others.
         allow_unstable: Return an `UnstableModel` if the record, made in closed loop, calls for one.
         curve: Fit a static curve before the filter, after it, or both (Hammerstein-Wiener).
+        process: Fit a gain, time constants and a dead time in place of poles, zeros and delay.
         optimizer: The name of the optimizer that searches the poles, or an optimizer.
         method: "direct" hands raw coefficients to the optimizer, as the papers do.
         effort: Scales the search.
@@ -110,19 +114,21 @@ def identify(
         outliers=outliers,
         allow_unstable=allow_unstable,
         curve=curve,
+        process=process,
     )
     with one_thread():
         search = PoleSearch(options.optimizer, options.seed, options.effort, progress)
         results, is_shared = _identified(wholes, seconds, options, search, asked)
     provenance = options.provenance(
         *("offset", "initial", "holdout", "detrend", "method"),
-        *("noise", "outliers", "allow_unstable", "curve"),
+        *("noise", "outliers", "allow_unstable", "curve", "process"),
         range=range and [None if end is None else int(end) for end in range],
         decimate=wholes[0].decimation,
     )
     for index, (result, whole) in enumerate(zip(results, wholes, strict=True)):
         names = whole.labels if len(wholes) > 1 else labels
         known = result.fit.to_dict() | {"found": result._found} | (names.to_dict() if names else {})
+        known |= {"process": result.process.to_dict()} if result.process else {}
         results[index] = replace(result, model=result.model.replace(provenance=provenance | known))
     if len(results) == 1:
         return results[0]
@@ -142,7 +148,9 @@ def _identified(
         with _naming(record, len(records)):
             require_usable_record(record, options)
     fits: Sequence[tuple[Fit | None, PoleSearch]] = [(None, search)] * len(records)
-    is_shared = False
+    if options.process and shared and len(records) > 1:
+        raise OptionError("Process models cannot share poles. Leave one of them out.")
+    is_shared, shared = False, False if options.process else shared
     if options.method != "direct":
         with search.progress.part(0.9):
             found = estimate_plants(records, options, search, shared)
@@ -161,16 +169,23 @@ def _judged(
     fit: Fit | None, whole: Record, second: Record | None, options: Options, search: PoleSearch
 ) -> Identification:
     model: SingleOutput
+    process = None
     if fit is None:
         model, trace, used = fit_directly(whole.before_holdout(options.holdout), options)
         account = account_of(trace, {DIRECT: used}, trace.errors[DIRECT])
     else:
         with search.holding_poles(fit.borrowed is not None):
             final = settle_start(fit, options, search)
+        if options.process:
+            fit, final = fit_process(fit, final, options, search)
+            process = process_of(options.process, fit, final)
         model, account = final.model, account_of(fit.trace, search.spent(), final.mse)
     search.progress.report("Checking the model", 0.95)
     return Identification(
-        model=model, **account, **review_record(model, fit, whole, second, options, search)
+        model=model,
+        process=process,
+        **account,
+        **review_record(model, fit, whole, second, options, search),
     )
 
 

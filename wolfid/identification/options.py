@@ -17,6 +17,7 @@ from wolfid.wording import counted
 MAX_POLES = 200
 MAX_ZEROS = 256
 MAX_EFFORT = 1000
+PROCESSES = ("fopdt", "sopdt", "integrating")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +40,7 @@ class Options:
     outliers: str
     allow_unstable: bool
     curve: str | None
+    process: str | None
 
     @staticmethod
     def checked(
@@ -59,6 +61,7 @@ class Options:
         outliers: str = "auto",
         allow_unstable: bool = False,
         curve: str | None = None,
+        process: str | None = None,
     ) -> "Options":
         if positive_number(effort, "effort") > MAX_EFFORT:
             raise OptionError(f"effort is {effort:g}. Give at most {MAX_EFFORT}; 1 is the default.")
@@ -71,6 +74,13 @@ class Options:
                 "An unstable plant is recorded under feedback, which needs a noise model. "
                 "Leave the noise to be chosen."
             )
+        if process is not None and any(part is not None for part in (poles, zeros, delay)):
+            raise OptionError(
+                "A process model sets its own poles, zeros and delay. Leave them out."
+            )
+        if process is not None and (allow_unstable or method == "direct"):
+            other = "unstable" if allow_unstable else "fitted by the direct method"
+            raise OptionError(f"A process model cannot be {other}. Leave one of them out.")
         return Options(
             poles=None if poles is None else whole_number(poles, "poles", most=MAX_POLES),
             zeros=None if zeros is None else whole_number(zeros, "zeros", most=MAX_ZEROS),
@@ -87,6 +97,7 @@ class Options:
             outliers=one_of(outliers, ("auto", "keep"), "treatment of outliers"),
             allow_unstable=bool(allow_unstable),
             curve=None if curve is None else one_of(curve, ("input", "output", "both"), "curve"),
+            process=None if process is None else one_of(process, PROCESSES, "process"),
         )
 
     @property

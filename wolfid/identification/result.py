@@ -18,6 +18,7 @@ from wolfid.identification.data.data import Data
 from wolfid.identification.data.record import Record
 from wolfid.identification.data.response import Response
 from wolfid.identification.diagnostics.curve_figures import curve_figures
+from wolfid.identification.diagnostics.process import Process
 from wolfid.identification.diagnostics.residuals import ResidualTests
 from wolfid.identification.diagnostics.scoring import Score
 from wolfid.identification.diagnostics.uncertainty import Uncertainty
@@ -73,6 +74,8 @@ class Result(ABC):
     stages: tuple[Stage, ...] = field(repr=False)
     history: Array = field(repr=False)
     _data: Data = field(repr=False)
+    #: The gain, time constants and dead time, if a process model was asked for.
+    process: Process | None = field(default=None, repr=False)
 
     @property
     def figures(self) -> Figures:
@@ -119,6 +122,7 @@ class Result(ABC):
             "warnings": list(self.warnings),
             "verdict": {"grade": self.verdict.grade, "text": str(self.verdict)},
             "figures": figures,
+            "process": self.process and self.process.to_dict(),
             "standard_errors": self.uncertainty and self.uncertainty.to_dict(),
             "candidates": [asdict(one) for one in self.candidates[:_CANDIDATES_SHOWN]],
             "stages": [asdict(stage) for stage in self.stages],

@@ -29,6 +29,7 @@ _COLUMNS = (
     *("file", "model", "poles", "zeros", "delay", "fs", "fit_percent", "held_out_fit_percent"),
     *("mse", "dc_gain", "grade", "verdict", "warnings", "notes", "status"),
 )
+_PROCESS_COLUMNS = ("gain", "time_constants", "natural_frequency", "damping", "dead_time")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,8 +73,9 @@ def identify_folder(
             rows.append(row | outcome.value["summary"] | {"model": name, "status": "ok"})
         else:
             rows.append(row | {"status": f"failed: {outcome.failure}"})
-    cells = ([_joined(row[column]) for column in _COLUMNS] for row in rows)
-    write_text(out / "summary.csv", csv_text(_COLUMNS, cells))
+    columns = _COLUMNS + _PROCESS_COLUMNS * any("gain" in row for row in rows)
+    cells = ([_joined(row.get(column)) for column in columns] for row in rows)
+    write_text(out / "summary.csv", csv_text(columns, cells))
     return rows
 
 
@@ -139,6 +141,7 @@ def _figures(result: Any) -> dict[str, Any]:
         "held_out_fit_percent": result.held_out.fit_percent if result.held_out else None,
         "mse": result.mse,
         "dc_gain": engineering_figures(model).dc_gains,
+        **{name: getattr(result.process, name) for name in _PROCESS_COLUMNS if result.process},
     }
 
 

@@ -34,6 +34,7 @@ def command(
     poles: fitting.Poles = None,
     zeros: fitting.Zeros = None,
     delay: fitting.Delay = None,
+    process: fitting.Process = None,
     shared_poles: fitting.SharedPoles = None,
     offset: fitting.Offset = "auto",
     initial: fitting.Initial = "auto",
@@ -67,6 +68,7 @@ def command(
         "outliers": outliers,
         "allow_unstable": allow_unstable,
         "curve": curve,
+        "process": process,
     }
     # Mistakes in the options should stop the batch, not fail once per file.
     Options.checked(

@@ -44,6 +44,7 @@ def command(
     poles: fitting.Poles = None,
     zeros: fitting.Zeros = None,
     delay: fitting.Delay = None,
+    process: fitting.Process = None,
     shared_poles: fitting.SharedPoles = None,
     offset: fitting.Offset = "auto",
     initial: fitting.Initial = "auto",
@@ -103,6 +104,7 @@ def command(
     of_time = {"--range": span is not None, "--method": method != "poles", "--impulse": impulse}
     of_time |= {"--step": step, "--offset": offset != "auto", "--detrend": detrend}
     of_time |= {"--noise": noise != "auto", "--outliers": outliers != "auto"}
+    of_time |= {"--process": process is not None}
     of_response = {"--band": band is not None, "--relative": relative}
     of_response |= {f"--{k.replace('_', '-')}": v is not None for k, v in vars(columns).items()}
     if response:
@@ -133,7 +135,7 @@ def command(
         result = _fit_response(files[0], source, columns, band, relative, options)
     else:
         options |= {"offset": offset, "detrend": detrend, "method": method}
-        options |= {"noise": noise, "outliers": outliers}
+        options |= {"noise": noise, "outliers": outliers, "process": process}
         if impulse or step:
             result = _fit_transient(files[0], source, span, step, options)
         else:

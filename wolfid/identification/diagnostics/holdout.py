@@ -7,6 +7,7 @@ from scipy import fft
 
 from wolfid.arrays import Array, Mask
 from wolfid.filters.curves import SingleOutput
+from wolfid.identification.criteria.process import ProcessFit
 from wolfid.identification.criteria.records import criterion_of
 from wolfid.identification.data.record import Record, variance_of
 from wolfid.identification.diagnostics.scoring import Score, score
@@ -16,6 +17,7 @@ from wolfid.identification.numerics import correlation
 from wolfid.identification.options import Options
 from wolfid.identification.search.pole_search import PoleSearch
 from wolfid.identification.selection.estimate import refit
+from wolfid.identification.selection.process import refit_process
 
 _CHECK_FRACTION = 0.25
 # A part is flat with under this share of the whole's variance, or that share if it was asked for.
@@ -44,7 +46,11 @@ def held_out_score(
     if options.holdout is None and fit:
         if not _is_fair_check(fit, whole, head, tail):
             return None, []
-        model = refit(fit, criterion_of(fit).on(whole.heads(1 - _CHECK_FRACTION)), search).model
+        earlier = criterion_of(fit).on(whole.heads(1 - _CHECK_FRACTION))
+        if isinstance(fit, ProcessFit):
+            model = refit_process(fit, earlier, search).model
+        else:
+            model = refit(fit, earlier, search).model
     return score(model, whole, initial=options.initial, detrend=options.detrend, held_out=tail), []
 
 

@@ -11,11 +11,13 @@ from wolfid.arrays import Array
 from wolfid.filters.curves import SingleOutput, with_curves
 from wolfid.identification.criteria import nuisances
 from wolfid.identification.criteria.free_run import FreeRun
+from wolfid.identification.criteria.process import ProcessFit
 from wolfid.identification.criteria.records import criterion_of
 from wolfid.identification.data.record import Record
 from wolfid.identification.diagnostics import data_checks, holdout, model_checks
 from wolfid.identification.diagnostics.accuracy import accuracy
 from wolfid.identification.diagnostics.causality import feedback_findings, swap_findings
+from wolfid.identification.diagnostics.process import process_findings, process_uncertainty
 from wolfid.identification.diagnostics.residuals import residual_tests
 from wolfid.identification.diagnostics.scoring import Score, residual_of, score
 from wolfid.identification.diagnostics.treatment import found_in, treatment_findings
@@ -87,8 +89,11 @@ def review_record(
         *_prediction_findings(fit, record, own, second, validation, "the validation record"),
         *model_checks.coefficient_findings(linear),
         *(model_checks.drift_findings(fit, search) if fit else ()),
-        *(model_checks.order_findings(linear, fit, search) if fit else ()),
     ]
+    if isinstance(fit, ProcessFit):
+        findings += process_findings(fit, search)
+    elif fit:
+        findings += model_checks.order_findings(linear, fit, search)
     return {
         "mse": own.mse,
         "fit_percent": own.fit_percent,
@@ -126,6 +131,8 @@ def _innovations(fit: Fit) -> Array | None:
 
 
 def _uncertainty(model: SingleOutput, fit: Fit, options: Options) -> Uncertainty:
+    if isinstance(fit, ProcessFit):
+        return process_uncertainty(model, fit)
     errors, criterion = _standard_errors(model, fit), criterion_of(fit)
     if options.structure or fit.is_exact or fit.problem.count > correlation.EXCERPT:
         return errors

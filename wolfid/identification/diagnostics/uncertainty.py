@@ -201,6 +201,14 @@ class Uncertainty:
         return np.asarray(np.sqrt(np.abs(variances)))
 
 
+def sandwich(jacobian: Iterable[Block], fit: Fit) -> Array:
+    """Return the covariance of any other parameters of a fit, given their Jacobian."""
+    spectrum = correlation.relative_spectrum(fit.residual, _FFT_SIZE)
+    bread, filling = _sandwich_parts(jacobian, spectrum)
+    variance = fit.cost / max(fit.problem.count - len(bread), 1)
+    return variance * solve_normal(bread, solve_normal(bread, filling).T)
+
+
 def pooled(fit: Fit, *, coloured: bool) -> list[Fit]:
     """Return each output's fit, with what the others tell of the poles that they share.
 

@@ -12,7 +12,7 @@ from wolfid.identification.data.data import Labels
 from wolfid.identification.diagnostics.curve_figures import CurveFigures, curve_figures
 from wolfid.identification.diagnostics.model_checks import format_root
 from wolfid.identification.diagnostics.uncertainty import Z95
-from wolfid.identification.report import analogue
+from wolfid.identification.report import analogue, process
 from wolfid.identification.structure import Candidate
 from wolfid.wording import counted
 
@@ -34,10 +34,13 @@ def structure_text(result: Result) -> str:
     if system := result._system:
         return analogue.structure_text(system, model.fs or 1.0)
     text = _structure(len(model.a) - 1, model.b.shape[-1] - 1, model.delay)
+    text = process.form_text(result.process) if result.process else text
     return text + (f", at {float(format(model.fs, '.7g')):,.12g} Hz" if model.fs else "")
 
 
 def equation_text(result: Result) -> str:
+    if result.process:
+        return process.equation(result.process)
     system = result._system
     return analogue.equation(system) if system else difference_equation(result.model)
 
@@ -46,7 +49,7 @@ def chosen_text(result: Result) -> str:
     """Say which parts of the structure were chosen, if any."""
     options = result.model.provenance["options"]
     parts = [name for name in ("poles", "zeros", "delay") if options[name] is None]
-    if not parts:
+    if not parts or result.process:
         return ""
     listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
     return f"{listed} chosen among {counted(len(result.candidates), 'structure')}"
@@ -81,6 +84,9 @@ def _mode(mode: Mode, figures: Figures) -> str:
 def model_lines(result: Result) -> list[Line]:
     """Return the engineering figures, then poles and zeros."""
     model, figures, labels = result._linear, result.figures, result._data.labels
+    curves = [_curve_line(one, labels) for one in curve_figures(result.model)]
+    if result.process:
+        return process.lines(result.process, labels) + curves
     gains, errors = figures.slopes or figures.dc_gains, [None] * len(model.branches)
     if result.uncertainty:
         errors = np.atleast_1d(result.uncertainty.slopes or result.uncertainty.dc_gain).tolist()
@@ -107,7 +113,7 @@ def model_lines(result: Result) -> list[Line]:
         roots.append((f"Zeros{suffix}", zeros))
     modes = ["integrator"] * figures.integrators + [_mode(mode, figures) for mode in figures.modes]
     lines += [("" if index else "Modes", text) for index, text in enumerate(modes)]
-    return lines + [_curve_line(one, labels) for one in curve_figures(result.model)] + roots
+    return lines + curves + roots
 
 
 def _curve_line(curve: CurveFigures, labels: Labels) -> Line:

@@ -23,7 +23,8 @@ LINEAR = "Steiglitz-McBride start"
 EXCHANGE = "pack exchanges"
 CHOICE = "choice of structure"
 POLISH = "final refinement"
-STAGES = PACK, LOCAL, LINEAR, EXCHANGE, CHOICE, POLISH
+PROCESS = "process model"
+STAGES = PACK, LOCAL, LINEAR, EXCHANGE, CHOICE, POLISH, PROCESS
 
 _HUNT_BUDGET, _LEAST_BUDGET = 192, 32
 # Rounds of exchanges without this gain before an order is left. Minima multiply with the order.

@@ -1,0 +1,177 @@
+"""A process model's parameters with their intervals, and what its form misses."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from wolfid.arrays import Array
+from wolfid.filters.curves import SingleOutput, with_curves
+from wolfid.filters.process import is_underdamped, resonance, time_constants
+from wolfid.identification.criteria import nuisances
+from wolfid.identification.criteria.process import ProcessFit, slopes, solve
+from wolfid.identification.criteria.records import criterion_of
+from wolfid.identification.diagnostics.uncertainty import Z95, Uncertainty, sandwich
+from wolfid.identification.diagnostics.verdict import Finding
+from wolfid.identification.numerics import correlation
+from wolfid.identification.search.pole_search import PoleSearch
+from wolfid.identification.selection import pricing
+from wolfid.identification.selection.process import lag_pays, refit_process
+from wolfid.wording import counted
+
+# The general filter is plainly better if it gains this many times a parameter's price.
+_PLAINLY = 4
+# A gap to its response is mentioned from the first share, and casts doubt from the second.
+_NOTABLE_GAP, _LARGE_GAP = 0.02, 0.08
+# The gap is measured from this many times below the process's corner, to that many times above.
+_BELOW_CORNER, _ABOVE_CORNER, _POINTS = 5, 4, 120
+
+
+@dataclass(frozen=True, kw_only=True)
+class Process:
+    """gain * exp(-dead_time * s) / prod(time_constants * s + 1), and over s if it integrates.
+
+    An underdamped process has a `natural_frequency`, in cycles per `time_unit`, and a `damping` in
+    place of time constants. With several inputs, `gain` and `dead_time` are tuples. `intervals`
+    has the 95 % interval (low, high) of each figure, by its name and in its shape.
+    """
+
+    kind: str
+    gain: Any
+    time_constants: tuple[float, ...]
+    dead_time: Any
+    natural_frequency: float | None = None
+    damping: float | None = None
+    time_unit: str
+    intervals: dict[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        def listed(value: Any) -> Any:
+            if isinstance(value, dict):
+                return {name: listed(one) for name, one in value.items()}
+            return [listed(one) for one in value] if isinstance(value, tuple) else value
+
+        return dict(listed(asdict(self)))
+
+
+def _covariance(fit: ProcessFit) -> Array:
+    """Return that of the gains, the lags and the dead times."""
+    if fit.problem.count <= correlation.EXCERPT:
+        wider = solve(criterion_of(fit), fit.lags, fit.dead_times, nuisances.freed(fit).problem)
+    else:
+        wider = fit
+    moves, taps = slopes(fit), fit.taps.size
+    others = len(wider.coefficients) - taps
+    ties = block_diag(moves, np.eye(others + 1))
+    # The Jacobian has the start and the baseline between the taps and the poles.
+    ties = ties[np.r_[:taps, len(moves) : len(moves) + others, taps : len(moves), -1]]
+    blocks = (one._replace(rows=ties.T @ one.rows) for one in wider.problem.jacobian(wider))
+    return sandwich(blocks, fit)[: moves.shape[1], : moves.shape[1]]
+
+
+def process_uncertainty(model: SingleOutput, fit: ProcessFit) -> Uncertainty:
+    criterion = criterion_of(fit)
+    units = np.append(np.repeat(criterion.gains, fit.zeros + 1), np.ones(fit.poles))
+    moves = np.pad(units[:, None] * slopes(fit), ((0, len(criterion.outer)), (0, 0)))
+    free = Uncertainty.of(model, fit, coloured=False, outer=criterion.outer)
+    return replace(free, _covariance=moves @ _covariance(fit) @ moves.T)
+
+
+def process_of(kind: str, fit: ProcessFit, final: ProcessFit) -> Process:
+    """Take the values from `final`, and their errors from `fit`, which has every unknown."""
+    fs, inputs = criterion_of(fit).record.fs, len(fit.gains)
+    rate, covariance = fs or 1.0, _covariance(fit)
+    errors, per_time = Z95 * np.sqrt(np.abs(covariance.diagonal())), rate**fit.integrates
+    gains, lags = final.gains * final.criterion.gains * per_time + 0.0, final.lags / rate
+    margins = np.outer(errors[:inputs] * fit.criterion.gains * per_time, [-1, 1])
+    delays = np.maximum(final.dead_times[:, None] + np.outer(errors[-inputs:], [-1, 1]), 0)
+    around = _ellipse(final.lags, covariance[inputs:-inputs, inputs:-inputs]) / rate
+    read = resonance if is_underdamped(lags) else time_constants
+    values = np.array([read(point) for point in around])
+    spans = tuple(zip(values.min(axis=0).tolist(), values.max(axis=0).tolist(), strict=True))
+
+    def per_input(values: Array) -> Any:
+        each = [tuple(one) if isinstance(one, list) else one for one in values.tolist()]
+        return each[0] if inputs == 1 else tuple(each)
+
+    names = ("natural_frequency", "damping") if is_underdamped(lags) else ()
+    return Process(
+        kind=kind,
+        gain=per_input(gains),
+        time_constants=() if names else tuple(read(lags)),
+        dead_time=per_input(final.dead_times / rate),
+        time_unit="s" if fs else "samples",
+        intervals={
+            "gain": per_input(gains[:, None] + margins),
+            "time_constants": () if names else spans,
+            "dead_time": per_input(delays / rate),
+            **dict(zip(names, spans, strict=False)),
+        },
+        **dict(zip(names, read(lags), strict=False)),
+    )
+
+
+def _ellipse(lags: Array, covariance: Array) -> Array:
+    """Return the lags, and points 1.96 standard errors around them.
+
+    Near critical damping the time constants are far from linear in the lags, so their intervals
+    are the extremes over these points.
+    """
+    variances, axes = np.linalg.eigh(covariance)
+    turns = np.linspace(0, 2 * np.pi, 64, endpoint=False)
+    circle = np.array([np.cos(turns), np.sin(turns)])[: len(lags)]
+    points = lags + Z95 * (axes * np.sqrt(np.abs(variances)) @ circle).T
+    return np.vstack([lags, np.maximum(points, 1e-9 * lags)])
+
+
+def process_findings(fit: ProcessFit, search: PoleSearch) -> Iterator[Finding]:
+    general = fit.general
+    assert general
+    linear = with_curves(general.model).linear
+    integrates, gap = bool(linear.branches[0].integrators), _gap(fit)
+    is_outdone = fit.mse > general.mse * np.exp(_PLAINLY * pricing.price_at(general))
+    if integrates and not fit.integrates:
+        yield Finding(
+            "The output does not settle within the record, which leaves the gain and the longest "
+            "time constant open. Use --process integrating, or record for longer."
+        )
+    elif is_outdone and gap > _NOTABLE_GAP:
+        remedy = "leave --process out"
+        if not integrates and (fit.integrates or fit.poles < min(general.poles, 2)):
+            remedy = f"try --process {'sopdt' if general.poles > 1 else 'fopdt'}, or {remedy}"
+        yield Finding(
+            f"This form is an approximation: a filter with {counted(len(linear.poles), 'pole')} "
+            f"and {counted(general.zeros, 'zero')} fits better, and their responses differ by "
+            f"{f'about {100 * gap:.0f}' if gap < 1 else 'over 100'} %, which the intervals do not "
+            f"cover. For a closer model, {remedy}.",
+            "caution" if gap > _LARGE_GAP else "good",
+        )
+    elif len(fit.lags) == 2 and not is_underdamped(fit.lags):
+        longer, shorter = time_constants(fit.lags)
+        start = replace(fit, lags=np.array([longer]), dead_times=fit.dead_times + shorter)
+        if not lag_pays(refit_process(start, criterion_of(fit), search), fit):
+            yield Finding(
+                "The record cannot tell the second time constant from dead time. "
+                "--process fopdt fits as well.",
+                "good",
+            )
+
+
+def _gap(fit: ProcessFit) -> float:
+    """Return the largest RMS relative gap between an input's response and the general filter's."""
+    assert fit.general
+    lags = fit.lags
+    times = [np.sqrt(lags.prod())] if is_underdamped(lags) else time_constants(lags)
+    scale = max([*times, 1.0, *(fit.dead_times * fit.integrates)])
+    angles = np.geomspace(1 / _BELOW_CORNER, min(_ABOVE_CORNER, np.pi * scale), _POINTS) / scale
+    own, best = (with_curves(one.model).linear.branches for one in (fit, fit.general))
+    gaps = [0.0]
+    for index in set(range(len(own))) - criterion_of(fit).idle:
+        found, wanted = own[index].response(angles), best[index].response(angles)
+        # Where the response has fallen away, a gap is held against the level at the band's edge.
+        floor = np.abs(wanted).max() / _ABOVE_CORNER * (not fit.integrates) + 1e-300
+        relative = np.abs(found - wanted) / np.maximum(np.abs(wanted), floor)
+        gaps.append(float(np.sqrt(np.mean(relative**2))))
+    return max(gaps)
