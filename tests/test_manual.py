@@ -21,7 +21,10 @@ def is_alike(shown, printed):
     return is_same_text and numbers[0] == pytest.approx(numbers[1], rel=0.02)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/python.md"])
+@pytest.mark.parametrize(
+    "page",
+    ["README.md", "docs/tutorial.md", "docs/python.md", "docs/responses.md", "docs/outputs.md"],
+)
 def test_the_examples_run_as_shown(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"

@@ -249,7 +249,7 @@ def test_the_arrays_are_left_as_they_were(u, y):
     ("change", "message"),
     [
         (lambda u, y: (u, y[:-1], {}), "500 samples but the output has 499"),
-        (lambda u, y: (u, np.c_[y, y], {}), "2 columns"),
+        (lambda u, y: (u, np.r_[[y, y]], {}), "Transpose"),
         (lambda u, y: (u * 1j, y, {}), "complex"),
         (lambda u, y: (["a"] * 500, y, {}), "array of numbers"),
         (lambda u, y: ([], [], {}), "at least one"),

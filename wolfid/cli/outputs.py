@@ -17,7 +17,7 @@ def show_tables(result: "MultiOutputResult") -> None:
     from wolfid.identification.report import modes, summary
 
     terminal.out.print(modes.structure_text(result), style="bold")
-    show_table(*modes.output_table(result), text=(0, 1, 3))
+    show_table(*modes.output_table(result), text=(0, 2, 3))
     for name, one in zip(result.names, result.outputs, strict=True):
         if one.process:
             equation = summary.equation_text(one).replace("\n", "\n    ")

@@ -15,9 +15,13 @@ from wolfid.filters.base import BaseModel
 from wolfid.filters.model import UnstableModel
 from wolfid.identification.diagnostics.curve_figures import curves_of
 from wolfid.identification.report import panels, summary
+from wolfid.identification.selection.modes import LIGHT_DAMPING
 
 if TYPE_CHECKING:
     from wolfid.identification.result import Result
+
+# This many peaks, within that ratio of frequencies, crowd each other on a logarithmic axis.
+_MANY_PEAKS, _WIDEST_RATIO = 3, 50
 
 
 class Plot(NamedTuple):
@@ -44,6 +48,14 @@ class Drawing(ABC):
     @abstractmethod
     def draw_response(self, above: Axes, below: Axes, index: int = 0) -> None:
         """Draw one input's frequency response over the measured one."""
+
+    @property
+    def has_many_peaks(self) -> bool:
+        """Whether a linear frequency axis shows the response better."""
+        modes = [
+            m.natural_frequency for m in self.result.figures.modes if m.damping < LIGHT_DAMPING
+        ]
+        return len(modes) >= _MANY_PEAKS and max(modes) < _WIDEST_RATIO * min(modes)
 
     def draw_match(self, above: Axes, below: Axes) -> None:
         """Draw the model over the data that it was fitted to."""

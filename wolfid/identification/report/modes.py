@@ -26,10 +26,10 @@ def structure_text(result: MultiOutputResult) -> str:
 
 def output_table(result: MultiOutputResult) -> Table:
     rows = [
-        [name, summary.structure_text(one), f"{one.fit_percent:.2f}", one.verdict.grade]
+        [name, f"{one.fit_percent:.2f}", one.verdict.grade, summary.structure_text(one)]
         for name, one in zip(result.names, result.outputs, strict=True)
     ]
-    return ["Output", "Structure", "Fit (%)", "Grade"], rows
+    return ["Output", "Fit (%)", "Grade", "Structure"], rows
 
 
 def mode_table(result: MultiOutputResult, most_shapes: int) -> Table:

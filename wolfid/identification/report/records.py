@@ -48,13 +48,25 @@ class RecordDrawing(Drawing):
         slowest = np.abs(1 - result.model.poles[branches[0].integrators :]).min(initial=1)
         low = max(low / 30, min(low, slowest / 5))
         panels.bode_panel(above, below, result, index, (angles, gains[index]), (low, np.pi))
+        if self.has_many_peaks:
+            below.set_xscale("linear")
 
     def draw_match(self, above: Axes, below: Axes) -> None:
         panels.record_panel(above, below, self.record, self.result.fit, self.result.held_out)
 
     def main_plots(self) -> list[Plot]:
-        response = stacked("Frequency response", "From the first input.", 0.55, self.draw_response)
-        return [*self._record_plots(), response]
+        return [*self._record_plots(), *self._response_plots()]
+
+    def _response_plots(self) -> list[Plot]:
+        inputs = self.record.labels.inputs
+        names = [f" from {name}" for name in inputs] if len(inputs) > 1 else [""]
+        caption = "The dots come from the recording's spectra alone, where the input allows."
+        if self.result._found.get("feedback"):
+            caption += " Where the noise outweighs the set point, they show the controller."
+        return [
+            stacked(f"Frequency response{name}", caption, 0.55, self.draw_response, index)
+            for index, name in enumerate(names)
+        ]
 
     def _into_filter(self) -> Record:
         """Return the record with its inputs as they leave their curves."""
@@ -65,17 +77,10 @@ class RecordDrawing(Drawing):
 
     def sections(self) -> dict[str, Any]:
         labels = self.record.labels
-        names = [f" from {name}" for name in labels.inputs] if len(labels.inputs) > 1 else [""]
-        caption = "The dots come from the recording's spectra alone, where the input allows."
-        if self.result._found.get("feedback"):
-            caption += " Where the noise outweighs the set point, they show the controller."
         return {
             "signals": f"{' and '.join(labels.inputs)} → {labels.output}",
             "records": self._record_plots(),
-            "responses": [
-                stacked(f"Frequency response{name}", caption, 0.55, self.draw_response, index)
-                for index, name in enumerate(names)
-            ],
+            "responses": self._response_plots(),
             "residual_text": str(self.result.residuals),
             "residual_plots": self._residual_plots(),
         }

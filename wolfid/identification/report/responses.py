@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 from wolfid.drawing.figures import BLUE, GREEN, RED, new_figure
 from wolfid.identification.report import panels
 from wolfid.identification.report.drawing import Drawing, stacked
-from wolfid.identification.selection.modes import light_modes
 
 if TYPE_CHECKING:
     from wolfid.identification.result import ResponseFit
@@ -46,7 +45,7 @@ class ResponseDrawing(Drawing):
         panels.bode_panel(above, below, result, 0, (angles, gains), (angles[0], angles[-1]))
         spacings = np.diff(data.frequencies)
         is_even = spacings.max() < _EVEN * np.median(spacings)
-        if angles[-1] < _NARROW * angles[0] or (is_even and light_modes(result.model.poles) > 2):
+        if angles[-1] < _NARROW * angles[0] or (is_even and self.has_many_peaks):
             below.set_xscale("linear")
 
     def draw_roots(self, axes: Axes) -> None:
