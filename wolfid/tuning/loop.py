@@ -24,6 +24,8 @@ DERIVATIVE_GAIN_LIMIT = 10
 _ENDLESS_GAIN = 1e6
 # The width of a sharp resonance, in radians per sample.
 _SHARP = 1e-3
+# A search sees this many turns of a delay's phase in a row, and that many spaced out beyond them.
+_FIRST_TURNS, _LATER_TURNS = 16, 24
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,8 +86,13 @@ class Loop:
         The set point, and the load at the plant's input, step up from 0 at the first sample.
         """
         y, u = np.zeros((samples, len(gains))), np.zeros((self.delay + samples, len(gains)))
-        _close_loop(self.sos, self.coefficients(gains), self.limit, set_point, load, y, u)
+        _close_loop(self.sos, self.coefficients(gains), self.limit, set_point, load, samples, y, u)
         return y, u[self.delay :]
+
+    def undershoots(self, gains: Array, samples: int) -> Array:
+        """Return the sum of the output below 0 after a unit load step, without storing it."""
+        y, u = np.zeros((1, len(gains))), np.zeros((self.delay + 1, len(gains)))
+        return _close_loop(self.sos, self.coefficients(gains), self.limit, 0.0, 1.0, samples, y, u)
 
     def coefficients(self, gains: Array) -> Array:
         """Return the rows Kp, the integral's step, and the derivative's gain and pole."""
@@ -94,8 +101,12 @@ class Loop:
         span = lag + self.interval
         return np.array([kp, ki * self.interval, kd / span, lag / span])
 
-    def angles(self, density: int = 8192) -> Array:
-        """Return frequencies up to Nyquist that are close enough to follow the plant's phase."""
+    def angles(self, density: int = 8192, *, every_turn: bool = True) -> Array:
+        """Return frequencies up to Nyquist that are close enough to follow the plant's phase.
+
+        A long delay turns the phase thousands of times while the gain hardly changes. Without
+        `every_turn`, only some whole turns stand for their neighbours.
+        """
         poles = sections.section_poles(self.sos[:, 4:]).ravel()[:, None]
         resonances = np.abs(np.angle(poles)) + (1 - np.abs(poles)) * np.linspace(-8, 8, 129)
         # Feedback moves a sharp resonance by many times its width.
@@ -104,6 +115,11 @@ class Loop:
             1 + np.outer([-1, 1], np.geomspace(1e-7, 0.1, 64)).ravel()
         )
         even = np.linspace(0, np.pi, density // 2 + 32 * self.delay)
+        if not every_turn:
+            turn = 2 * np.pi / self.delay
+            spaced = np.geomspace(_FIRST_TURNS * turn, np.pi, _LATER_TURNS)
+            kept = np.append(spaced, resonances[:, ::8]) // turn
+            even = even[(even < _FIRST_TURNS * turn) | np.isin(even // turn, kept)]
         angles = np.unique(
             np.concatenate([np.geomspace(1e-9, np.pi, density), even, resonances, sharp], axis=None)
         )
@@ -169,31 +185,44 @@ def _negative_crossings(angles: Array, response: ComplexArray) -> tuple[Array, A
 
 @kernel
 def _close_loop(
-    sos: Array, controllers: Array, limit: float, set_point: float, load: float, y: Array, u: Array
-) -> None:
-    """Run one candidate per vector lane. `u` starts with the delay's worth of zeros."""
-    samples, lanes = y.shape
-    delay = len(u) - samples
+    sos: Array,
+    controllers: Array,
+    limit: float,
+    set_point: float,
+    load: float,
+    samples: int,
+    y: Array,
+    u: Array,
+) -> Array:
+    """Run one candidate per vector lane, and return the sum of each one's output below 0.
+
+    `u` is longer than `y` by the delay, and starts with zeros. Both wrap around if they are short.
+    """
+    lanes, delay = y.shape[1], len(u) - len(y)
+    undershoot = np.zeros(lanes)
     first, second = np.zeros((len(sos), lanes)), np.zeros((len(sos), lanes))
     integral, derivative, previous = np.zeros(lanes), np.zeros(lanes), np.zeros(lanes)
     for t in range(samples):
         arrived = load if t >= delay else 0.0
+        now, due, sent = t % len(y), t % len(u), (t + delay) % len(u)
         for k in range(lanes):
-            y[t, k] = u[t, k] + arrived
+            y[now, k] = u[due, k] + arrived
         for s in range(len(sos)):
             b0, b1, b2, a1, a2 = sos[s, 0], sos[s, 1], sos[s, 2], sos[s, 4], sos[s, 5]
             for k in range(lanes):
-                entering = y[t, k]
-                y[t, k] = leaving = b0 * entering + first[s, k]
+                entering = y[now, k]
+                y[now, k] = leaving = b0 * entering + first[s, k]
                 first[s, k] = b1 * entering - a1 * leaving + second[s, k]
                 second[s, k] = b2 * entering - a2 * leaving
         for k in range(lanes):
-            error, rise = set_point - y[t, k], y[t, k] - previous[k]
-            previous[k] = y[t, k]
+            error, rise = set_point - y[now, k], y[now, k] - previous[k]
+            previous[k] = y[now, k]
             derivative[k] = controllers[3, k] * derivative[k] - controllers[2, k] * rise
             grown = integral[k] + controllers[1, k] * error
             asked = controllers[0, k] * error + grown + derivative[k]
             given = min(max(asked, -limit), limit)
             least, most = min(integral[k], grown), max(integral[k], grown)
             integral[k] = min(max(grown - (asked - given), least), most)
-            u[t + delay, k] = given
+            u[sent, k] = given
+            undershoot[k] -= min(y[now, k], 0.0)
+    return undershoot

@@ -9,7 +9,6 @@ from wolfid.tuning.spectrum import Peaks
 MOST_SAMPLES = 2**18
 # A response has settled once all but this share of its error has passed.
 _TAIL = 1e-4
-_VALUES_AT_ONCE = 2**21
 _PEAKS_RESOLVED, _POINTS_PER_PEAK = 8, 128
 
 
@@ -19,11 +18,7 @@ def load_errors(loop: Loop, gains: Array, samples: int) -> Array:
     The signed error of a stable loop integrates to exactly 1 / Ki. So only the undershoot is
     taken from the simulation, and a slow tail beyond its end still counts.
     """
-    undershoot, lanes = np.empty(len(gains)), max(1, _VALUES_AT_ONCE // samples)
-    for start in range(0, len(gains), lanes):
-        y = loop.step_responses(gains[start : start + lanes], samples, set_point=0.0, load=1.0)[0]
-        undershoot[start : start + lanes] = -np.minimum(y, 0, out=y).sum(axis=0)
-    return np.asarray(1 / gains[:, 1] + 2 * loop.interval * undershoot)
+    return np.asarray(1 / gains[:, 1] + 2 * loop.interval * loop.undershoots(gains, samples))
 
 
 def settling_samples(loop: Loop, gains: Array, tail: float = _TAIL) -> int:

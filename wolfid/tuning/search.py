@@ -105,7 +105,7 @@ def best_gains(
 ) -> Array:
     """Return the best (Kp, Ki, Kd, Tf). If none is within the limits, return the nearest."""
     rng = np.random.default_rng(seed)
-    cost = _Cost(loop=loop, limits=limits, angles=loop.angles(_GRID_DENSITY))
+    cost = _Cost(loop=loop, limits=limits, angles=loop.angles(_GRID_DENSITY, every_turn=False))
     points = _starts(loop, derivative)
     points = points[np.argsort(cost(points), kind="stable")]
     if cost(points[:1])[0] >= _BEYOND_LIMITS:
