@@ -266,3 +266,48 @@ def test_a_model_that_responds_at_once_gets_a_sample_of_delay():
 
     assert instant.kp == delayed.kp
     assert "one sample of delay added" in instant.warnings[0]
+
+
+BAD_READINGS = """
+#include <math.h>
+#include <stdio.h>
+#include "pid.h"
+int main(void) {
+    static pid_state clean, troubled;
+    int t;
+    pid_init(&clean, 40, 7, 0, 100);
+    pid_init(&troubled, 40, 7, 0, 100);
+    for (t = 0; t < 20; ++t) {
+        printf("%.9g ", pid_step(&clean, 8, 7 + 0.01f * t));
+        printf("%.9g ", pid_step(&troubled, 8, 7 + 0.01f * t));
+        printf("%.9g\\n", pid_step(&troubled, 8, t % 2 ? NAN : INFINITY));
+    }
+    return 0;
+}
+"""
+
+
+@pytest.mark.skipif(not shutil.which("gcc"), reason="gcc is not installed")
+def test_the_c_controller_holds_through_a_bad_reading(tmp_path):
+    (tmp_path / "pid.h").write_text(tuned("lag", "pid").to_c())
+    (tmp_path / "main.c").write_text(BAD_READINGS)
+    subprocess.run(["gcc", "-std=c99", "-O2", "main.c", "-o", "main"], cwd=tmp_path, check=True)
+    clean, troubled, held = np.loadtxt(subprocess.check_output([tmp_path / "main"]).splitlines()).T
+
+    assert np.ptp(clean) > 1
+    assert clean.tolist() == troubled.tolist() == held.tolist()
+
+
+@pytest.mark.parametrize("a", [[1, -0.99], [1, -0.3], [1, -1.9, 0.998]])
+def test_a_few_turns_of_a_long_delay_stand_for_all(a):
+    loop = Loop.around(Model([sum(a)], a, delay=600).branches[0], None)
+    gains = 10 ** np.random.default_rng(0).uniform([-3, -5, -3], [0.3, -2.5, 0], (200, 3))
+    few, every = (
+        loop.spectrum(loop.angles(1024, every_turn=flag)).peaks(loop.coefficients(gains))
+        for flag in (False, True)
+    )
+    is_usable = every.stable & (every.sensitivity < 3)
+
+    assert 10 < is_usable.sum() < 190
+    assert np.array_equal(few.stable & (few.sensitivity < 3), is_usable)
+    assert_allclose(few.sensitivity[is_usable], every.sensitivity[is_usable], rtol=0.02)

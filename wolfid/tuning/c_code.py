@@ -8,7 +8,7 @@ from wolfid.tuning.design import Design
 _CODE = """\
 typedef struct {{
     {real} low, high; /* the actuator's limits, which may be changed at any time */
-    {real} integral, derivative, previous;
+    {real} integral, derivative, previous, u;
 }} {name}_state;
 
 /* Take over without a bump, from the actuator's value u and the measurement y. */
@@ -16,7 +16,7 @@ static inline void {name}_init({name}_state *state, {real} u, {real} y, {real} l
 {{
     state->low = low;
     state->high = high;
-    state->integral = u;
+    state->integral = state->u = u;
     state->derivative = 0;
     state->previous = y;
 }}
@@ -36,10 +36,12 @@ static inline {real} {name}_step({name}_state *state, {real} set_point, {real} y
     const {real} error = set_point - y, before = state->integral, grown = before + ki_h * error;
     {real} asked, u;
 
+    /* One NaN or infinity would stay in the state for good, so the actuator is held instead. */
+    if (!(error - error < 1)) return {name}_clip(state->u, state->low, state->high);
     state->derivative = fade * state->derivative - kd_h * (y - state->previous);
     state->previous = y;
     asked = kp * error + grown + state->derivative;
-    u = {name}_clip(asked, state->low, state->high);
+    u = state->u = {name}_clip(asked, state->low, state->high);
     /* Anti-windup: the integral grows only as far as the limit, and stands still beyond it. */
     state->integral = {name}_clip(
         grown - (asked - u), before < grown ? before : grown, before < grown ? grown : before);
