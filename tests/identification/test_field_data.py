@@ -382,3 +382,75 @@ def test_any_mix_of_troubles_and_options_gives_a_result_or_a_clear_error(seed):
     assert options["allow_unstable"] or np.abs(result.model.poles).max(initial=0) < 1
     assert options["poles"] in (None, len(result.model.poles))
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["fit_percent"] <= 100
+
+
+@pytest.mark.parametrize("pole", [0.995, 0.998])
+def test_a_bump_test_that_stops_before_it_settles_stays_plain(rng, pole):
+    u = np.repeat([0.0, 1.0], [50, 550])
+    y = signal.lfilter([0, 1 - pole], [1, -pole], u) + 0.005 * rng.normal(size=600)
+    result = wolfid.identify(u, y)
+
+    assert result.model.dc_gain == pytest.approx(1, rel=0.02)
+    assert (result.verdict.grade, result.warnings) == ("good", [])
+
+
+@pytest.mark.parametrize("reset", [10, np.inf])
+def test_a_loop_whose_set_point_never_moves_is_not_good(rng, reset, warned):
+    disturbance = signal.lfilter([0.1], [1, -0.9], rng.normal(size=1000))
+    result = wolfid.identify(*in_loop(LAG, 0.8, reset, np.zeros(1000), disturbance))
+
+    assert warned(result, "controller", "set point")
+    assert result.verdict.grade != "good"
+
+
+def test_feedback_around_a_set_point_that_never_rests(rng, warned):
+    target, disturbance = signal.lfilter([0.1], [1, -0.95], rng.normal(size=(2, 3000)))
+    result = wolfid.identify(*in_loop(LAG, 0.8, 10, 3 * target, disturbance / 2))
+
+    assert warned(result, "feedback", "noise model")
+    assert distance(result.model, LAG) < 0.06
+
+
+@pytest.mark.parametrize("noise", [0.01, 0.2])
+@pytest.mark.parametrize("colour", [0, 0.8])
+def test_an_output_that_leads_its_input_is_not_good(rng, noise, colour):
+    u = signal.lfilter([1], [1, -colour], rng.normal(size=1506))
+    y = signal.lfilter(*LAG, u)[6:] + noise * rng.normal(size=1500)
+    assert wolfid.identify(u[:1500], y).verdict.grade != "good"
+
+
+def test_the_interval_of_a_step_allows_for_a_noisy_first_sample(rng):
+    scores = []
+    for _ in range(15):
+        y = signal.lfilter([0, 0.09], [1, -0.964], np.ones(200)) + 0.1 * rng.normal(size=200)
+        result = wolfid.identify(np.ones(200), y, effort=0.1)
+        scores.append((result.model.dc_gain - 2.5) / result.uncertainty.dc_gain)
+    assert np.sum(np.abs(scores) < 1.96) >= 13
+
+
+def test_clipping_adds_no_modes_to_a_ring_down(rng):
+    n = np.arange(600)
+    y = (0.99**n * np.sin(0.3 * n) + 0.005 * rng.normal(size=600)).clip(-0.5, 0.5)
+    assert len(wolfid.identify(signal.unit_impulse(600), y).model.poles) == 2
+
+
+def test_hum_on_a_step_response_buys_no_poles(rng, warned):
+    n = np.arange(600)
+    y = -2.5 * np.expm1(-n / 70) + 0.5 * np.sin(0.75 * n) + 0.02 * rng.normal(size=600)
+    result = wolfid.identify(np.ones(600), y)
+
+    assert result.model.poles == pytest.approx([np.exp(-1 / 70)], abs=3e-4)
+    assert warned(result, "hum at 0.1")
+
+
+def test_runs_at_different_levels_do_not_make_an_integrator(rng):
+    inputs = [steps(rng, 500, 8)[30:] for _ in range(3)]
+    outputs = [
+        level + signal.lfilter(*LAG, u) + 0.02 * rng.normal(size=470)
+        for u, level in zip(inputs, (0, 2, -3), strict=True)
+    ]
+    assert wolfid.identify(inputs, outputs).model.dc_gain == pytest.approx(2, rel=0.03)
+
+
+def test_a_given_structure_names_the_drift_and_the_flag(drifting, warned):
+    assert warned(wolfid.identify(*drifting, **GIVEN), "drift", "--noise coloured")

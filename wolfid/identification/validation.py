@@ -16,6 +16,7 @@ from wolfid.filters.rates import shared_rate
 from wolfid.identification.data.onset import is_mostly_noise
 from wolfid.identification.data.record import Record, Span
 from wolfid.identification.diagnostics import data_checks
+from wolfid.identification.diagnostics.model_checks import start_findings
 from wolfid.identification.diagnostics.residuals import ResidualTests, residual_tests
 from wolfid.identification.diagnostics.review import treated_alike
 from wolfid.identification.diagnostics.scoring import Score, residual_of, score
@@ -106,6 +107,7 @@ def _validated(model: SingleOutput, record: Record, initial: str, detrend: bool)
         tests = residual_tests(with_curves(model).linear, record, fit)
     findings = [
         *_fit_findings(record, fit, tests),
+        *(one for one in start_findings(fit) if one.grade == "bad"),
         *_shift_findings(record, fit),
         *data_checks.gaps(record),
         *data_checks.outliers(record, fit, "Blank such samples to make them gaps."),

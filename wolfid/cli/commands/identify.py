@@ -197,8 +197,10 @@ def _fit_transient(
         u = transients.unit_step(len(found.values), first, found.start, found.fs)
     else:
         u = transients.unit_pulse(len(found.values), first)
-        used = found.values[slice(*window or [None])]
-        if not any(map(transients.has_sensor_offset, used.T if used.ndim > 1 else [used])):
+        is_given = all(options[name] is not None for name in ("poles", "zeros", "delay"))
+        if not transients.has_sensor_offset(
+            found.values[slice(*window or [None])], must_settle=is_given
+        ):
             options["offset"] = "none"
     labels = Labels(inputs=("step" if is_step else "impulse",), source=_title([file]))
     with terminal.progress_bar() as progress:

@@ -43,7 +43,7 @@ def disturbance(fit: Fit) -> Array:
 
 
 def simulation(fit: Fit) -> Array:
-    """Return the filter's output in the user's units at every sample, as the fit sees it."""
+    """Return the fit's output at every sample, in the user's units and with any hum."""
     criterion = criterion_of(fit)
     if criterion.noise:
         fitted = criterion.standard_output - disturbance(fit)
@@ -53,7 +53,11 @@ def simulation(fit: Fit) -> Array:
         fitted[is_posed] -= problem.target - problem.combined(
             fit.denominator, fit.zeros, fit.coefficients
         )
-    return criterion.centre + criterion.scale * fitted
+    return (
+        criterion.centre
+        + criterion.scale * fitted
+        + (0 if criterion.hum is None else criterion.hum)
+    )
 
 
 def filling(fit: Fit) -> Array | None:

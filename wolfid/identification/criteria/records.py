@@ -55,6 +55,8 @@ class RecordCriterion(Criterion):
     #: Inputs that are left out, by index.
     idle: frozenset[int] = frozenset()
 
+    #: Tones that are taken out of the output.
+    hum: Array | None = None
     noise: NoiseModel | None = None
     #: The poles on or outside the unit circle, as a denominator.
     outer: Array = field(default_factory=lambda: denominators.NONE)
@@ -77,13 +79,15 @@ class RecordCriterion(Criterion):
 
     def on(self, parts: list[slice]) -> Self:
         """Keep some stretches of the record."""
-        filling, inner = (
+        filling, inner, hum = (
             None if whole is None else joined([whole[part] for part in parts])
-            for whole in (self.filling, self.inner)
+            for whole in (self.filling, self.inner, self.hum)
         )
         has_state = self.has_state or any(part.start not in self.record.edges for part in parts)
         record = self.record.parts(parts)
-        return replace(self, record=record, filling=filling, inner=inner, has_state=has_state)
+        return replace(
+            self, record=record, filling=filling, inner=inner, hum=hum, has_state=has_state
+        )
 
     def excerpt(self, length: int) -> Self:
         """Keep the stretch of at most `length` samples in which the output moves most."""
@@ -146,6 +150,7 @@ class RecordCriterion(Criterion):
     @cached_property
     def standard_output(self) -> Array:
         output = self.record.filled_output if self.filling is None else self.filling
+        output = output if self.hum is None else output - self.hum
         if self.output_curve and self.inner is not None:
             output = self.inner + (output - self.output_curve(self.inner)) / self.output_slope
         return (output - self.centre) / self.scale
@@ -218,7 +223,7 @@ class RecordCriterion(Criterion):
     def problem(self, structure: Structure) -> TimeDomain:
         return self._posed(structure.delays, structure.zeros >= structure.poles)
 
-    def _posed(self, delays: Delays, may_jump: bool) -> TimeDomain:
+    def _posed(self, delays: Delays, may_jump: bool = False) -> TimeDomain:
         """`may_jump` says that the numerator can pass an input straight on."""
         skip = self.first_posed(delays)
         runs = [run for run in self.record.runs if run.stop - run.start > skip]
@@ -275,10 +280,7 @@ class RecordCriterion(Criterion):
 
     @cached_property
     def _summarized(self) -> Callable[[Delays], LeastSquares]:
-        may_jump = self.skip is not None
-        return lru_cache(maxsize=256)(
-            lambda delays: self.summaries.of(self._posed(delays, may_jump))
-        )
+        return lru_cache(maxsize=256)(lambda delays: self.summaries.of(self._posed(delays)))
 
     # What the choice of structure asks.
 
@@ -300,6 +302,11 @@ class RecordCriterion(Criterion):
         if self.output_curve and self.inner is not None:
             target = self.inner[run][span]
         return [np.ascontiguousarray(u[run][span]) for u in self._signals], target
+
+    @property
+    def shortest_delay(self) -> int:
+        # Under a constant input the first sample is the resting level, and no part of the response.
+        return int(self.is_fed_back or self.onset.is_constant)
 
     @property
     def longest_delay(self) -> int:

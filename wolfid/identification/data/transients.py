@@ -4,9 +4,10 @@ import numpy as np
 
 from wolfid.arrays import Array
 
-# A response has come to rest off zero if its last two quarters agree in level to this share, and
-# that level is this many standard errors from zero.
-_STEADY, _SIGNIFICANT = 0.2, 5
+# A level is off zero from this many standard errors, and this share of the response's peak.
+_SIGNIFICANT, _TRIFLE = 4, 1e-4
+# A response has settled if its last two quarters agree in level to this share.
+_STEADY = 0.2
 _FEWEST_SAMPLES = 16
 
 
@@ -20,14 +21,20 @@ def unit_step(length: int, first: int, start: float | None, fs: float | None) ->
     return np.where(np.arange(length) >= max(first, trigger if trigger < length else 0), 1.0, 0.0)
 
 
-def has_sensor_offset(response: Array) -> bool:
-    """Whether an impulse response, or any column of several, settles at a level other than zero."""
+def has_sensor_offset(response: Array, *, must_settle: bool) -> bool:
+    """Whether an impulse response, or any column of several, ends at a level other than zero.
+
+    Unless it must also settle there, a slow decay counts too, and the fit tells the two apart.
+    """
     for column in response.reshape(len(response), -1).T:
         known = column[~np.isnan(column)]
         if len(known) < _FEWEST_SAMPLES:
             continue
-        third, last = np.array_split(known, 4)[2:]
-        is_steady = abs(third.mean() - last.mean()) < _STEADY * abs(last.mean())
-        if is_steady and abs(last.mean()) > _SIGNIFICANT * last.std() / np.sqrt(len(last)):
+        # The window averages away whatever still rings.
+        tail = np.array_split(known, 4)[2:]
+        third, last = (np.average(part, weights=np.hanning(len(part))) for part in tail)
+        noise = np.diff(tail[1]).std() / np.sqrt(len(tail[1]))
+        is_off = abs(last) > max(_SIGNIFICANT * noise, _TRIFLE * np.abs(known).max())
+        if is_off and (abs(third - last) < _STEADY * abs(last) or not must_settle):
             return True
     return False

@@ -15,6 +15,7 @@ from wolfid.identification.diagnostics.verdict import (
     POOR_FIT,
     Finding,
     poor_fit,
+    uncertainty_text,
 )
 from wolfid.identification.fit import Fit
 from wolfid.identification.selection.disturbance import depends_on_input
@@ -25,9 +26,12 @@ _GOOD_SPREAD, _GOOD_MISS, _USELESS_SPREAD = 0.035, 0.08, 0.2
 # The response is judged from this many times below its slowest corner, up to where it has fallen
 # to this share of its peak.
 _BELOW_CORNER, _FALLEN, _POINTS = 5, 0.25, 120
-# An integrator has no plateau. It is judged from these cycles per record, up to its lags' corner.
-_FEWEST_CYCLES, _CORNER = 3, 0.7
+# An integrator has no plateau. It is judged from these cycles per record, over this span of
+# frequencies, or up to its lags' corner.
+_FEWEST_CYCLES, _INTEGRATOR_SPAN, _CORNER = 3, 10, 0.7
 _SAMPLES_PER_UNKNOWN = 10
+# Where the error is the model's own doing, this fit means that the model is 10 % off.
+_TRUE_FIT = 90
 
 
 def relative_spreads(model: LinearModel, errors: Uncertainty, duration: float) -> list[float]:
@@ -44,6 +48,11 @@ def relative_spreads(model: LinearModel, errors: Uncertainty, duration: float) -
         magnitude, phase = errors.band(input=index, angles=angles)
         shape = size * np.abs(1 - np.exp(-1j * angles)) ** integrators
         passed = np.flatnonzero(shape >= (_CORNER if integrators else _FALLEN) * shape.max())
+        passed = (
+            passed[angles[passed] <= _INTEGRATOR_SPAN * angles[passed[0]]]
+            if integrators
+            else passed
+        )
         band = slice(passed[0], passed[-1] + 1)
         # Within the band, a notch is held against the level at its edges.
         floor = np.maximum(_FALLEN * shape.max() / (shape + 1e-300), 1) * size + 1e-300
@@ -64,10 +73,10 @@ def accuracy(
     is_misfit = score.fit_percent < CLOSE_FIT and _is_misfit(fit, score, tests)
     findings = [*_evidence_findings(fit, score)]
     if score.fit_percent < POOR_FIT and (
-        spreads[main] > _USELESS_SPREAD or (is_misfit and not criterion.noise)
+        spreads[main] > _USELESS_SPREAD or (is_misfit and (score.stabilized or not criterion.noise))
     ):
         return None, findings + poor_fit(score.fit_percent, _remedy(tests))
-    if is_misfit and (criterion.noise or _misses_much(fit, tests)):
+    if is_misfit and (criterion.noise or score.fit_percent < _TRUE_FIT or _misses_much(fit, tests)):
         findings.append(
             Finding(
                 "The error still depends on the input: the system is not quite linear, or has "
@@ -79,8 +88,8 @@ def accuracy(
             which = f" to {name}" * (len(spreads) > 1)
             findings.append(
                 Finding(
-                    f"The record leaves the response{which} uncertain by about "
-                    f"{min(200 * spread, 999):.0f} %. Record for longer, or with a stronger input."
+                    f"The record leaves the response{which} uncertain by "
+                    f"{uncertainty_text(spread)}. Record for longer, or with a stronger input."
                 )
             )
     return None if is_misfit else spreads[main], findings
@@ -88,21 +97,23 @@ def accuracy(
 
 def _is_misfit(fit: Fit, score: Score, tests: ResidualTests) -> bool:
     """Whether the error is the model's own doing to a degree that matters, and no disturbance."""
-    has_noise_model = criterion_of(fit).noise is not None
-    if not has_noise_model and score.fit_percent >= GOOD_FIT:
-        return tests.follows_input
-    if not (has_noise_model or any(tests.inputs) or tests.is_white):
-        return True
-    return (
-        _misses_much(fit, tests)
-        or (tests.follows_input and not has_noise_model)
-        or depends_on_input(fit)
-    )
+    if not (criterion_of(fit).noise or any(tests.inputs) or tests.is_white):
+        # An input that seldom moves allows no test, so a large coloured error may be anything.
+        return score.fit_percent < GOOD_FIT and criterion_of(fit).hum is None
+    return _misses_much(fit, tests) or depends_on_input(fit)
 
 
 def _misses_much(fit: Fit, tests: ResidualTests) -> bool:
-    share = tests._missed_share
-    return share > 0 and share * fit.cost > _GOOD_MISS**2 * fit.forced_energy
+    """Whether the part of the error that the inputs explain is large beside the response."""
+    if not tests.follows_input:
+        return False
+    plain = [np.abs(test.values[test.lags >= 0]).max() for test in filter(None, tests.inputs)]
+    share = max(
+        tests._missed_share * fit.colour.innovation,
+        *np.square(plain) * (not criterion_of(fit).noise),
+        0,
+    )
+    return bool(share * fit.cost > _GOOD_MISS**2 * fit.forced_energy)
 
 
 def _evidence_findings(fit: Fit, score: Score) -> Iterator[Finding]:

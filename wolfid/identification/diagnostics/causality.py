@@ -3,6 +3,7 @@
 import numpy as np
 
 from wolfid.filters import figures
+from wolfid.filters.model import LinearModel
 from wolfid.identification.criteria import delays
 from wolfid.identification.criteria.records import RecordCriterion
 from wolfid.identification.data.onset import Onset
@@ -11,13 +12,15 @@ from wolfid.identification.diagnostics.residuals import ResidualTests
 from wolfid.identification.diagnostics.verdict import GOOD_FIT, POOR_FIT, Finding
 from wolfid.identification.numerics import correlation
 from wolfid.identification.search.pole_search import PoleSearch
-from wolfid.identification.selection.feedback import is_fed_back
+from wolfid.identification.selection.feedback import is_designed, is_fed_back
 
 _PROBE_ORDER, _FEWEST_SAMPLES = 4, 80
 # Channels look swapped if the other way round leaves this share of the error, or less.
 _SWAPPED = 0.6
 # A peak at lag 0 belongs to the side whose own highest peak is this many times the other's.
 _LEADING = 1.3
+# A controller has at most this order. Taps this small, or a zero this far from 1, are the noise's.
+_PID_ORDER, _TRACE = 2, 0.02
 
 
 def swap_findings(
@@ -48,6 +51,23 @@ def feedback_findings(record: Record, fit_percent: float, tests: ResidualTests) 
         "a controller. A simulation fit is biased then. Try --noise coloured."
     )
     return [Finding(text, "caution" if fit_percent >= GOOD_FIT else "bad")]
+
+
+def controller_findings(model: LinearModel, record: Record, fit_percent: float) -> list[Finding]:
+    """In a loop whose set point never moves, the best fit is minus the controller's inverse."""
+    branch = model.branches[0]
+    if len(model.branches) > 1 or branch.delay or branch.b[0] >= 0 or fit_percent < GOOD_FIT:
+        return []
+    is_proportional = len(model.a) == 1 and np.abs(branch.b[1:]).sum() < _TRACE * abs(branch.b[0])
+    is_integral = len(model.a) <= _PID_ORDER + 1 and bool(np.any(np.abs(branch.zeros - 1) < _TRACE))
+    if not (is_proportional or is_integral) or is_designed(record) or record.onset.is_transient:
+        return []
+    text = (
+        "The model has the form of a P or PI controller, turned round. If the record is from a "
+        "closed loop, it shows the controller and not the plant. Record again, and move the set "
+        "point."
+    )
+    return [Finding(text)]
 
 
 def _leads_most(tests: ResidualTests) -> bool:

@@ -109,8 +109,8 @@ def _spectral_lines(u: Array, most: int) -> int | None:
     return None
 
 
-def outliers(record: Record, score: Score, remedy: str) -> Iterator[Finding]:
-    """Count the outliers that were set aside, or warn of those that were not."""
+def outliers(record: Record, score: Score, remedy: str | None) -> Iterator[Finding]:
+    """Count the outliers that were set aside, or with a remedy, warn of those that were not."""
     clipped = at_limits(record, record.limits) & record.set_aside
     output = _called("output", record.labels.output)
     if clipped.any():
@@ -121,7 +121,7 @@ def outliers(record: Record, score: Score, remedy: str) -> Iterator[Finding]:
         )
     if (places := np.flatnonzero(record.set_aside & ~clipped)).size:
         yield Finding(f"{_spikes_at(places, record)} in {output}: kept out of the fit.", "good")
-    if record.set_aside.any() or score.fit_percent > EXACT_FIT:
+    if remedy is None or record.set_aside.any() or score.fit_percent > EXACT_FIT:
         return
     if limits := clipping_limits(record, score.simulated, score.counted):
         share = 100 * at_limits(record, limits).mean()

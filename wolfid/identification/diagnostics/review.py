@@ -16,7 +16,11 @@ from wolfid.identification.criteria.records import criterion_of
 from wolfid.identification.data.record import Record
 from wolfid.identification.diagnostics import data_checks, holdout, model_checks
 from wolfid.identification.diagnostics.accuracy import accuracy
-from wolfid.identification.diagnostics.causality import feedback_findings, swap_findings
+from wolfid.identification.diagnostics.causality import (
+    controller_findings,
+    feedback_findings,
+    swap_findings,
+)
 from wolfid.identification.diagnostics.process import process_findings, process_uncertainty
 from wolfid.identification.diagnostics.residuals import residual_tests
 from wolfid.identification.diagnostics.scoring import Score, residual_of, score
@@ -60,22 +64,29 @@ def review_record(
     spread, findings = None, poor_fit(own.fit_percent, "Try the default method.")
     if fit and errors:
         spread, findings = accuracy(linear, fit, own, tests, errors)
-        findings[:0] = treatment_findings(fit, residual_of(record, own), search)
     is_allowed_for = criterion and (criterion.noise or criterion.hides_instability)
     # Under a controller the way back fits well too, so it counts only if the way forward fails.
     is_explained = criterion and (
         criterion.hides_instability or (criterion.is_fed_back and fit and fit.error_share < _FAILED)
     )
     swapped = [] if is_explained else swap_findings(record, own.fit_percent, tests, search)
-    findings[:0] = swapped or (
+    biases = swapped or (
         [] if is_allowed_for else feedback_findings(record, own.fit_percent, tests)
     )
+    if fit:
+        errors_left = residual_of(record, own)
+        findings[:0] = treatment_findings(fit, errors_left, options, search, is_biased=bool(biases))
+    findings[:0] = biases or controller_findings(linear, record, own.fit_percent)
     is_open = options.outliers == "auto" and options.is_pinned
     remedy = (
         "Leave poles, zeros or delay open to have them set aside, or blank" if is_open else "Blank"
     )
     findings += [
-        *data_checks.outliers(record, own, f"{remedy} such samples to make them gaps."),
+        *data_checks.outliers(
+            record,
+            own,
+            None if options.may_set_aside else f"{remedy} such samples to make them gaps.",
+        ),
         *data_checks.data_findings(linear, record, own),
         *model_checks.stability_findings(linear, max(record.lengths), tests.is_exact),
         *model_checks.echo_findings(linear, tests, own.fit_percent),

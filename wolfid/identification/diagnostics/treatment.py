@@ -12,15 +12,20 @@ from wolfid.identification.criteria.records import RecordCriterion, criterion_of
 from wolfid.identification.diagnostics.verdict import Finding
 from wolfid.identification.fit import Fit
 from wolfid.identification.numerics import correlation
+from wolfid.identification.options import Options
 from wolfid.identification.search.pole_search import PoleSearch
+from wolfid.identification.selection import disturbance
 from wolfid.identification.selection.curves import missing_curve
+from wolfid.identification.selection.hum import FEWEST_CYCLES
 from wolfid.identification.selection.outliers import at_limits
 
-# Hum has this many cycles in the record, this share of the error's power within a few bins, and
+# Hum has this share of the error's power within a few bins, and
 # stands this far above the bins around it.
-_FEWEST_CYCLES, _HUM_SHARE, _ABOVE_AROUND, _LOBE, _AROUND = 12, 0.05, 100, 3, 12
+_HUM_SHARE, _ABOVE_AROUND, _LOBE, _AROUND = 0.05, 100, 3, 12
 # A missing curve is named from this share of the response, and casts doubt from that one.
 _NOTABLE_CURVE, _LARGE_CURVE = 0.03, 0.06
+# A disturbance is worth a word from this share of the output's power.
+_LARGE_ERROR = 0.04
 _CAUSES = {
     "input": "the input acts through a dead zone, a saturation or another curve",
     "output": "the output is measured through a curve",
@@ -34,6 +39,7 @@ def found_in(criterion: RecordCriterion) -> dict[str, Any]:
     clipped = int(np.count_nonzero(at_limits(record, record.limits) & record.set_aside))
     return {
         "noise": "coloured" if criterion.noise else "white",
+        "hum": criterion.hum is not None,
         "feedback": criterion.is_fed_back,
         "spikes": int(np.count_nonzero(record.set_aside)) - clipped,
         "clipped": clipped,
@@ -42,8 +48,20 @@ def found_in(criterion: RecordCriterion) -> dict[str, Any]:
     }
 
 
-def treatment_findings(fit: Fit, residual: Array, search: PoleSearch) -> Iterator[Finding]:
+def treatment_findings(
+    fit: Fit, residual: Array, options: Options, search: PoleSearch, *, is_biased: bool
+) -> Iterator[Finding]:
+    """`is_biased` says that feedback was not allowed for, so that the error misleads."""
     criterion = criterion_of(fit)
+    if options.noise == "coloured" and not criterion.noise:
+        yield Finding("The record is too short, or has too many gaps, to fit a noise model to it.")
+    is_unmodelled = options.is_pinned and options.noise == "auto" and not is_biased
+    if is_unmodelled and fit.error_share > _LARGE_ERROR and _is_disturbed(fit):
+        yield Finding(
+            f"The output holds {_disturbance(criterion, residual)}. With the structure given, that "
+            "gets a noise model only if you add --noise coloured.",
+            "good",
+        )
     for text in _notes(fit, criterion, residual):
         yield Finding(text, "good")
     if criterion.hides_instability:
@@ -52,13 +70,18 @@ def treatment_findings(fit: Fit, residual: Array, search: PoleSearch) -> Iterato
             "it. Add --allow-unstable.",
             "bad",
         )
-    elif (found := missing_curve(fit, search)) and found.size > _NOTABLE_CURVE:
+    elif not is_biased and (found := missing_curve(fit, search)) and found.size > _NOTABLE_CURVE:
         _, size, side = found
         yield Finding(
             f"The system is not linear: {_CAUSES[side]}, which makes up about {100 * size:.0f} % "
             f"of the response. Add --curve {side}.",
             "caution" if size > _LARGE_CURVE else "good",
         )
+
+
+def _is_disturbed(fit: Fit) -> bool:
+    is_open = disturbance.reach_of(criterion_of(fit)) and not criterion_of(fit).onset.is_transient
+    return bool(is_open) and disturbance.is_coloured(fit) and not disturbance.depends_on_input(fit)
 
 
 def _notes(fit: Fit, criterion: RecordCriterion, residual: Array) -> Iterator[str]:
@@ -72,6 +95,11 @@ def _notes(fit: Fit, criterion: RecordCriterion, residual: Array) -> Iterator[st
         yield (
             f"The output holds {_disturbance(criterion, residual)}, so a noise model (Box-Jenkins) "
             "was fitted too, which keeps it out of the filter but not out of the fit figure."
+        )
+    if criterion.hum is not None:
+        yield (
+            f"The output holds {_disturbance(criterion, criterion.hum)}, which was kept out of the "
+            "filter but not out of the fit figure."
         )
     if is_integrator(criterion.outer):
         yield (
@@ -94,8 +122,8 @@ def _notes(fit: Fit, criterion: RecordCriterion, residual: Array) -> Iterator[st
 def _disturbance(criterion: RecordCriterion, residual: Array) -> str:
     part, fs = residual[correlation.excerpt(residual)], criterion.record.fs
     power = np.abs(fft.rfft((part - part.mean()) * np.hanning(len(part)))) ** 2
-    if len(power) > 2 * _FEWEST_CYCLES:
-        peak = _FEWEST_CYCLES + int(power[_FEWEST_CYCLES:].argmax())
+    if len(power) > 2 * FEWEST_CYCLES:
+        peak = FEWEST_CYCLES + int(power[FEWEST_CYCLES:].argmax())
         is_strong = power[peak - _LOBE : peak + _LOBE + 1].sum() > _HUM_SHARE * power.sum()
         if is_strong and power[peak] > _ABOVE_AROUND * np.median(
             power[peak - _AROUND : peak + _AROUND]

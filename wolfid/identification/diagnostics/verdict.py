@@ -65,12 +65,18 @@ def judge(
     )
     text = f"Its error is {size} % of the size of {whole}."
     if spread is not None and fit_percent < EXACT_FIT:
-        known = f"{max(200 * spread, _SMALLEST_STATED):.2g} %" if spread < 1 / 2 else "over 100 %"
-        text = f"Its response is uncertain by about {known}, and it leaves {size} % of {whole}."
+        known = uncertainty_text(spread)
+        text = f"Its response is uncertain by {known}, and it leaves {size} % of {whole}."
     text = f"{text} {evidence}".strip()
     if doubts := sum(finding.grade != "good" for finding in findings):
         text += f" See the {'warning' if doubts == 1 else 'warnings'}."
     return Verdict(grade, text, frozenset(one.text for one in findings if one.grade == "good"))
+
+
+def uncertainty_text(spread: float) -> str:
+    """Write two relative standard errors."""
+    percent = float(format(max(200 * spread, _SMALLEST_STATED), ".2g"))
+    return f"about {percent:g} %" if percent < 100 else "100 % or more"
 
 
 def poor_fit(fit_percent: float, remedy: str) -> list[Finding]:

@@ -101,9 +101,10 @@ def _with_input_curve(fit: Fit, index: int) -> RecordCriterion:
 
 def _with_output_curve(fit: Fit) -> RecordCriterion:
     criterion = criterion_of(fit)
-    record, inner = criterion.record, nuisances.simulation(fit)
+    record, hum = criterion.record, 0.0 if criterion.hum is None else criterion.hum
+    inner = nuisances.simulation(fit) - hum
     used = record.valid & criterion.posed_samples(fit)
-    output = record.output[used]
+    output = (record.output - hum)[used]
 
     def centred(rows: Array) -> Array:
         return np.asarray(rows - rows.mean(axis=-1, keepdims=True))

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from wolfid.arrays import Array
+from wolfid.filters.curves import with_curves
 from wolfid.identification.criteria import nuisances, outer_poles
 from wolfid.identification.criteria.free_run import FreeRun
 from wolfid.identification.criteria.noise import (
@@ -23,7 +24,7 @@ from wolfid.identification.options import Options
 from wolfid.identification.search.pole_search import PoleSearch
 from wolfid.identification.selection import modes, pricing
 from wolfid.identification.selection.estimate import estimate, refit
-from wolfid.identification.selection.feedback import hints_at_feedback
+from wolfid.identification.selection.feedback import hints_at_feedback, is_answered, is_designed
 from wolfid.identification.structure import Delays
 
 #: Noise models and curves are fitted to at most this many samples.
@@ -37,6 +38,8 @@ _ROUNDS, _SETTLED = 8, 1e-4
 # The structure is chosen again if the noise model's own fit lowered the cost by this share.
 _CHANGED = 0.02
 _MANY_MODES = 3
+# A zero cannot be told from 1 if the record spans under this many of its time constants.
+_CANCELLING = 5
 # An error is coloured if its past predicts this share of it, or it is this redundant.
 _PREDICTABLE, _REDUNDANT = 0.1, 2.0
 # A pole grows if it gains this many factors of e over the record.
@@ -47,6 +50,8 @@ _MILD = 0.1
 _SMOOTHING = 7
 # Models whose simulations differ by under this share are the same, and the plain one is kept.
 _SAME = 0.02
+# A noise model must predict within this factor of what the plain fit's own error allows.
+_AS_WELL = 1.05
 # An error's size depends on the input if the input explains this share of it, and that many
 # times what chance does with one feature.
 _DEPENDENT, _BEYOND_CHANCE = 0.03, 40
@@ -58,7 +63,31 @@ def is_coloured(fit: Fit) -> bool:
         return False
     chance = 2 * np.log(fit.problem.count) / fit.problem.count
     is_predictable = fit.colour.innovation < 1 - max(_PREDICTABLE, chance)
-    return is_predictable or fit.colour.redundancy > _REDUNDANT or pricing.lasting_poles(fit) > 0
+    return is_predictable or fit.colour.redundancy > _REDUNDANT or imitates_disturbance(fit)
+
+
+def imitates_disturbance(fit: Fit) -> bool:
+    """Whether poles outlast the record. One may be an integrator, unless a zero cancels it."""
+    lasting = pricing.lasting_poles(fit)
+    return lasting > 1 or (lasting == 1 and has_zero_at_one(fit))
+
+
+def has_zero_at_one(fit: Fit) -> bool:
+    """Whether each input's numerator has a zero that the record cannot tell from 1."""
+    branches = with_curves(fit.model).linear.branches
+    gaps = [np.abs(one.zeros - 1).min(initial=1) for one in branches if one.b.any()]
+    return bool(max(gaps, default=1) * fit.problem.duration < _CANCELLING)
+
+
+def shows_feedback(fit: Fit) -> bool:
+    """Whether an input answers the fit's error."""
+    criterion = criterion_of(fit)
+    if fit.is_exact or criterion.onset.is_transient:
+        return False
+    span = correlation.excerpt(fit.residual, EXCERPT)
+    inputs = criterion.standard_inputs[:, criterion.posed_samples(fit)][:, span]
+    errors = correlation.whitened(fit.residual[span])
+    return is_answered(errors, inputs) and not is_designed(criterion.record)
 
 
 def reach_of(criterion: RecordCriterion) -> int:
@@ -262,16 +291,37 @@ def calls_for_model(plain: Fit, options: Options) -> bool:
         return False
     # After a step or a pulse, a mode that the model misses is predictable too.
     is_transient = criterion.onset.is_transient or criterion.is_pulse
-    return options.noise == "coloured" or (not is_transient and is_coloured(plain))
+    return options.noise == "coloured" or (
+        not is_transient and (is_coloured(plain) or shows_feedback(plain))
+    )
+
+
+def _in_loop(coloured: Fit, options: Options, search: PoleSearch) -> Fit | None:
+    """Return the fit under feedback, if the record or the noise model's errors point to that."""
+    criterion = criterion_of(coloured)
+    if is_designed(criterion.record):
+        return None
+    is_shown = hints_at_feedback(criterion.record) or shows_feedback(coloured)
+    if not (is_shown or (options.delays is None and 0 in coloured.problem.delays)):
+        return None
+    fed_back = reestimated(replace(criterion, is_fed_back=True), options, search)
+    # A controller that answers at once passes for a direct path, which opposes the plant's gain.
+    pairs = zip(
+        *(with_curves(fit.model).linear.branches for fit in (coloured, fed_back)), strict=True
+    )
+    is_opposed = any(one.delay == 0 and one.b[0] * other.integral_gain < 0 for one, other in pairs)
+    return fed_back if is_shown or is_opposed else None
 
 
 def model_noise(plain: Fit, options: Options, search: PoleSearch) -> Fit:
     """Return the fit with a noise model if the evidence favours that, and otherwise `plain`."""
     criterion = criterion_of(plain)
+    if shows_feedback(plain):
+        return estimate_coloured(replace(criterion, is_fed_back=True), options, search)
     if options.noise == "coloured":
-        return estimate_coloured(criterion, options, search, plain)
-    # One lasting pole may be an integrator. More than one are fitting the disturbance.
-    is_plain_sound = pricing.lasting_poles(plain) <= 1
+        coloured = estimate_coloured(criterion, options, search, plain)
+        return _in_loop(coloured, options, search) or coloured
+    is_plain_sound = not imitates_disturbance(plain)
     for floor in (0.0, _MILD):
         search.progress.report("Modelling the disturbance")
         with search.progress.part(0.6):
@@ -280,11 +330,18 @@ def model_noise(plain: Fit, options: Options, search: PoleSearch) -> Fit:
         if not (noise and noise.spans):
             break
         gap, is_misfit = _compared(plain, coloured)
-        if gap >= _SAME and hints_at_feedback(criterion.record):
-            # Under feedback the plain fit always simulates better, and is wrong for that reason.
-            return reestimated(replace(criterion_of(coloured), is_fed_back=True), options, search)
-        if gap < _SAME or (is_plain_sound and depends_on_input(coloured)):
+        if gap < _SAME:
             break
-        if not (is_plain_sound and is_misfit):
+        # Under feedback the plain fit always simulates better, and is wrong for that reason.
+        if not floor and (fed_back := _in_loop(coloured, options, search)):
+            return fed_back
+        if not is_plain_sound:
+            return coloured
+        is_outpredicted = (
+            not floor and coloured.mse > _AS_WELL * plain.mse * plain.colour.innovation
+        )
+        if is_outpredicted or depends_on_input(coloured):
+            break
+        if not is_misfit:
             return coloured
     return plain

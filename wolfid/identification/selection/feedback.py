@@ -18,6 +18,8 @@ _EXPLAINED = 0.6
 # It tells something of the input if it leaves this share, and gains that many times chance.
 _HINTED, _BEYOND_CHANCE = 0.95, 3
 _LEAST_KNOWN = 0.6
+# In standard deviations of a correlation by chance.
+_SIGNIFICANT = 5
 # A set point's moves are this many times less explained than the quiet stretches between them.
 _BETWEEN_MOVES = 2
 # Errors beyond this many typical sizes lose weight (Cauchy).
@@ -44,6 +46,24 @@ def hints_at_feedback(record: Record) -> bool:
     """
     chance = 1 - _BEYOND_CHANCE * _LAGS / min(max(record.lengths), _MOST_SAMPLES)
     return any(past.overall < min(_HINTED, chance) for past, _ in _left_by_output(record))
+
+
+def is_designed(record: Record) -> bool:
+    """Whether every input is as regular as steps or a sine, which no controller's output is."""
+    is_long = max(record.lengths) >= _FEWEST_SAMPLES and record.valid.mean() >= _LEAST_KNOWN
+    return is_long and next(_left_by_output(record), None) is None
+
+
+def is_answered(errors: Array, inputs: Array) -> bool:
+    """Whether an input's surprises come with or just after white errors, and not before them."""
+    for u in inputs:
+        surprises = correlation.whitened(u)
+        size = np.linalg.norm(errors) * np.linalg.norm(surprises) + 1e-300
+        strengths = np.abs(correlation.correlate(surprises, errors)) / size
+        after, before = strengths[:_LAGS].max(), strengths[-_LAGS:].max()
+        if after > max(_SIGNIFICANT / np.sqrt(len(errors)), 2 * before):
+            return True
+    return False
 
 
 class _Errors(NamedTuple):

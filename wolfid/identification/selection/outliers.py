@@ -90,6 +90,8 @@ def spikes(record: Record, simulated: Array, known: Mask) -> Mask:
     is_lone &= (
         np.abs(output[suspects] - np.median(_windows(output, suspects, _NEAR), axis=1)) > sizes / 2
     )
+    # The first errors of a run in motion are mostly those of its initial state.
+    is_lone &= record.after(0 if record.onset.is_quiet else _NEAR)[places[suspects]]
     found = places[suspects[is_lone]]
     is_costly = 2 * np.sum(sizes[is_lone] ** 2) > _COSTLY * (steps @ steps)
     is_spike[found] = is_costly and len(found) <= _RARE * len(places)

@@ -14,11 +14,14 @@ from wolfid.identification.options import Options
 from wolfid.identification.search.pole_search import PoleSearch
 from wolfid.identification.selection import curves, disturbance, pricing, start
 from wolfid.identification.selection.estimate import refit
-from wolfid.identification.selection.feedback import is_fed_back
+from wolfid.identification.selection.feedback import is_designed, is_fed_back
+from wolfid.identification.selection.hum import remove_hum
 from wolfid.identification.selection.outliers import without_outliers
 
 # Outliers are marked again with each better model, this many times at most.
 _MARKINGS = 3
+# The structure is kept if under this share of the marks change.
+_FEW_CHANGES = 0.1
 # An error is no disturbance if a static curve would lower its logarithm by this much.
 _MOSTLY_CURVE = 1.0
 # Runs are shifted if their responses then match this well, and this many times better than
@@ -37,6 +40,7 @@ def estimate_plant(record: Record, options: Options, search: PoleSearch) -> Fit:
     for step in (
         _align_runs,
         _set_aside_outliers,
+        remove_hum,
         _allow_instability,
         curves.fit_curves,
         _model_noise,
@@ -85,7 +89,8 @@ def _allow_instability(fit: Fit, options: Options, search: PoleSearch) -> Fit:
     criterion = criterion_of(fit)
     if criterion.is_fed_back or not disturbance.reach_of(criterion) or criterion.onset.is_transient:
         return fit
-    if not (options.allow_unstable or disturbance.is_coloured(fit)):
+    may_be_held = disturbance.is_coloured(fit) and not is_designed(criterion.record)
+    if not (options.allow_unstable or may_be_held):
         return fit
     outer = disturbance.growing_poles(criterion, options.delays)
     if len(outer) and (found := _unstable_fit(replace(criterion, outer=outer), options, search)):
@@ -131,7 +136,8 @@ def _set_aside_outliers(fit: Fit, options: Options, search: PoleSearch) -> Fit:
             break
         search.progress.report("Setting outliers aside")
         with search.progress.part(0.5):
-            if record.set_aside.any():
+            changed = np.count_nonzero(cleaned.valid != record.valid)
+            if changed < _FEW_CHANGES * np.count_nonzero(record.set_aside):
                 criterion = replace(criterion_of(fit), record=cleaned, filling=None)
                 fit = disturbance.refined(refit(fit, criterion, search), search)
             else:
@@ -155,6 +161,8 @@ def _pin_integrator(fit: Fit, options: Options, search: PoleSearch) -> Fit:
     is_free = not (len(criterion.outer) or criterion.hides_instability or options.is_pinned)
     slow = _MAY_INTEGRATE_IN_LOOP if criterion.is_fed_back else _MAY_INTEGRATE
     if not is_free or not fit.poles or np.abs(1 - roots).min() * fit.problem.duration > slow:
+        return fit
+    if disturbance.has_zero_at_one(fit):
         return fit
     slowest = np.abs(1 - roots).argmin()
     rest = np.delete(roots, slowest)
