@@ -44,6 +44,9 @@ _TRIALS, _DOUBTFUL, _TWIN = 3, 10, 0.7
 _TOLERABLE = 2
 # Up to this many samples, a summary would be no shorter for a record of sharp peaks.
 _SHORT = 2**15
+# In a longer one each pass over all samples is dear. Its survey is given up if modes leave this
+# share of error that is not noise. Under the second share, the summary's own error shows.
+_POOR, _CLOSE = 0.05, 0.01
 _KEPT_PROBLEMS = 4
 # A longer numerator would only imitate poles.
 _MOST_SPARE_ZEROS = 8
@@ -85,16 +88,20 @@ class _Survey:
         self.errors: dict[str, float] = {}
         self.history: list[tuple[int, float]] = []
 
-    def run(self, start: Fit) -> Fit:
+    def run(self, start: Fit) -> Fit | None:
         most = self.options.poles or self._most_poles(start)
         self._note(PACK, start)
         if start.problem.count <= _SHORT * start.problem.outputs:
             start = self._on_all_samples(start)
         best = self._grown(start, most)
+        is_hopeless = not self.is_on_all and best.error_share > _POOR and not modes.is_noise(best)
+        if is_hopeless and self.options.poles is None:
+            return None
         with self.search.stage(CHOICE):
             if self.options.poles is None:
                 best = self._pruned(best)
-                best = best if self.is_on_all else self._pruned(self._on_all_samples(best))
+                if not self.is_on_all and best.error_share < _CLOSE:
+                    best = self._pruned(self._on_all_samples(best))
             else:
                 best = self._filled(best, most)
             best = self.search.settle(self._trimmed(best))
@@ -173,7 +180,7 @@ class _Survey:
             for stage, start in self._starts(best, most):
                 with self.search.stage(LOCAL):
                     larger = self._slid(self._settled(start))
-                if not modes.is_noise(larger):
+                if not (self.is_on_all and modes.is_noise(larger)):
                     with self.search.stage(LINEAR):
                         larger = self._relocated(larger)
                 with self.search.stage(CHOICE):
