@@ -189,3 +189,29 @@ def test_several_outputs_and_a_batch_get_a_process_each(cli, csv_file, tmp_path)
     (row,) = csv.DictReader((tmp_path / "out/summary.csv").read_text("utf-8-sig").splitlines())
     found = [float(row[name]) for name in ("gain", "time_constants", "dead_time")]
     assert found == pytest.approx([2, 7, 1.65])
+
+
+def test_one_step_on_a_slow_resonance_keeps_its_short_lead_in():
+    u = 1.0 * (np.arange(400) >= 30)
+    y = noisy(respond(2, [100, 2.2, 1], 4.1, u), np.random.default_rng(0), 0.02)
+    result = wolfid.identify(u, y, fs=FS, process="sopdt")
+
+    assert result.model.provenance["found"]["noise"] == "white"
+    assert result.process.damping == pytest.approx(0.11, rel=0.02)
+
+
+def test_the_pack_finds_the_process_without_the_general_filters_poles(monkeypatch):
+    class Idle:
+        def run(self, search):
+            pass
+
+    rng = np.random.default_rng(0)
+    u = rng.normal(size=500)
+    y = noisy(respond(3, [1, 0.3, 1], 6.3, u), rng)
+    monkeypatch.setattr("wolfid.identification.selection.process._STARTS", 0)
+    hunted, idle = (
+        wolfid.identify(u, y, fs=FS, process="sopdt", optimizer=one) for one in ("gwo", Idle())
+    )
+
+    assert_near(hunted.process, 3, [], 6.3)
+    assert idle.mse > 10 * hunted.mse

@@ -36,11 +36,14 @@ _LISTED = 5
 _WELL_SAMPLED, _ENOUGH_SAMPLES, _WORTH_DECIMATING = 0.1, 400, 5
 
 
-def data_findings(model: LinearModel, record: Record, score: Score) -> Iterator[Finding]:
+def data_findings(
+    model: LinearModel, record: Record, score: Score, *, may_decimate: bool = True
+) -> Iterator[Finding]:
     yield from gaps(record)
     yield from _excitation(model, record)
     yield from input_clipping(record, score)
-    yield from _oversampling(model, record, score)
+    if may_decimate:
+        yield from _oversampling(model, record, score)
 
 
 def gaps(record: Record) -> Iterator[Finding]:

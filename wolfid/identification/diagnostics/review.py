@@ -87,7 +87,8 @@ def review_record(
             own,
             None if options.may_set_aside else f"{remedy} such samples to make them gaps.",
         ),
-        *data_checks.data_findings(linear, record, own),
+        # Decimating would shorten a process's dead time.
+        *data_checks.data_findings(linear, record, own, may_decimate=not options.process),
         *model_checks.stability_findings(linear, max(record.lengths), tests.is_exact),
         *model_checks.echo_findings(linear, tests, own.fit_percent),
         *(

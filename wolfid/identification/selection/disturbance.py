@@ -34,6 +34,8 @@ EXCERPT = 2**15
 _SHORT_SHARE, _LONG_SHARE, _LOST_MOVES = 0.1, 0.04, 0.25
 # Gaps beyond this share, or fewer samples than this, leave too few stretches to predict from.
 _MOST_GAPS, _FEWEST_SAMPLES = 0.4, 60
+# An input is one step if that holds this share of its moves.
+_ONE_STEP = 0.8
 _ROUNDS, _SETTLED = 8, 1e-4
 # The structure is chosen again if the noise model's own fit lowered the cost by this share.
 _CHANGED = 0.02
@@ -260,6 +262,16 @@ def depends_on_input(fit: Fit) -> bool:
     return bool(share > max(_DEPENDENT, _BEYOND_CHANCE / len(sizes)))
 
 
+def _loses_lead_in(criterion: RecordCriterion) -> bool:
+    """Whether a noise model's look-back would take most of the samples before the only step.
+
+    The step is then a constant input, whose response the free state and the offset can absorb.
+    """
+    moves = np.sum(np.diff(criterion.standard_inputs[:, :EXCERPT]) ** 2, axis=0)
+    is_one_step = moves.max() > _ONE_STEP * moves.sum()
+    return bool(is_one_step and moves.argmax() < 2 * reach_of(criterion))
+
+
 def _compared(plain: Fit, coloured: Fit) -> tuple[float, bool]:
     """Return how far two simulations differ, and whether the plain one gains more than by chance.
 
@@ -321,6 +333,8 @@ def model_noise(plain: Fit, options: Options, search: PoleSearch) -> Fit:
     if options.noise == "coloured":
         coloured = estimate_coloured(criterion, options, search, plain)
         return _in_loop(coloured, options, search) or coloured
+    if _loses_lead_in(criterion):
+        return plain
     is_plain_sound = not imitates_disturbance(plain)
     for floor in (0.0, _MILD):
         search.progress.report("Modelling the disturbance")
