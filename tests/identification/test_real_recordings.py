@@ -58,7 +58,7 @@ def test_the_tclab_step(identified):
 
     assert figures["dc_gains"][0] == pytest.approx(0.623, rel=0.03)
     assert figures["modes"][0]["time_constant"] == pytest.approx(167.8, abs=5)
-    assert figures["dead_times"][0] == pytest.approx(20.2, abs=5)
+    assert figures["dead_times"][0] == pytest.approx(20.2, abs=4)
 
 
 def test_two_heaters_from_cold_simulate_from_rest(identified):

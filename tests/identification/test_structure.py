@@ -52,15 +52,25 @@ def test_the_modes_that_a_pulse_rings_are_all_kept(rng):
     assert structure_of(wolfid.identify(pulse, y))[0] == 6
 
 
-def test_the_steps_of_a_coarse_sensor_buy_no_poles(rng):
-    u = np.repeat([0.0, 1.0], [30, 270])
-    y = signal.lfilter([0] * 6 + [0.12], [1, -0.97], u) + 0.05 * rng.normal(size=300)
-    assert structure_of(wolfid.identify(u, np.round(2 * y) / 2))[0] == 1
+@pytest.mark.parametrize("seed", [0, 5])
+def test_the_steps_of_a_coarse_sensor_buy_no_poles(seed):
+    rng, u = np.random.default_rng(seed), np.repeat([0.0, 1.0], [30, 270])
+    y = signal.lfilter([0] * 6 + [0.12], [1, -0.97], u) + 0.01 * rng.normal(size=300)
+    assert structure_of(wolfid.identify(u, np.round(rng.uniform(1.5, 4) * y)))[0] == 1
 
 
-def test_an_integrator_takes_one_pole(rng):
-    u = np.repeat(rng.choice([-1.0, 1.0], 100), 10)
-    y = signal.lfilter([0, 0.1], [1, -1], u) + 0.05 * rng.normal(size=1000)
+@pytest.mark.parametrize("seed", [1, 4, 15])
+def test_drift_buys_no_poles_even_without_a_noise_model(seed):
+    u, steps, noise = np.random.default_rng(seed).normal(size=(3, 500))
+    clean, walk = signal.lfilter([0, 1, 0.5], [1, -1.3, 0.42], u), steps.cumsum()
+    y = clean + 0.2 * clean.std() * walk / walk.std() + 0.05 * noise
+    assert structure_of(wolfid.identify(u, y, noise="white", effort=0.1))[0] <= 2
+
+
+@pytest.mark.parametrize(("length", "noise"), [(1000, 0.05), (3000, 0.003)])
+def test_an_integrator_takes_one_pole(rng, length, noise):
+    u = np.repeat(rng.choice([-1.0, 1.0], length // 10), 10)
+    y = signal.lfilter([0, 0.1], [1, -1], u) + noise * rng.normal(size=length)
     assert structure_of(wolfid.identify(u, y)) == (1, 0, 1)
 
 

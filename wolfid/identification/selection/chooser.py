@@ -27,8 +27,8 @@ _FINALISTS = 3
 _ATTEMPTS = 2
 # A step that lowers log(cost) by less than this is within the local search's own tolerance.
 _LEAST_GAIN = 1e-4
-# Delays are first judged at these orders. Each factor of e in a delay must gain at least this.
-_PROBE_ORDERS, _LATENESS = (2, 4), 0.01
+# Delays are first judged at these orders.
+_PROBE_ORDERS = 2, 4
 # Changes of (poles, zeros, delay). A tap can join or leave at either end of the numerator.
 _MOVES = (
     *((0, -1, 0), (0, -1, 1), (0, 1, 0), (0, 1, -1), (0, -2, 1), (0, 2, 0), (0, 2, -2)),
@@ -76,7 +76,7 @@ class _Chooser:
             best.append(structure)
         # A periodic input fits again a period later, and a weak one fits noise somewhere, so a
         # later delay must be clearly better.
-        price = max(_LATENESS, pricing.price_at(self.table[min(best, key=self._cost)]))
+        price = pricing.price_at(self.table[min(best, key=self._cost)])
         return min(
             best, key=lambda s: log(self._cost(s)) + price * sum(map(log1p, s.delays))
         ).delays
@@ -85,7 +85,6 @@ class _Chooser:
         orders = self._climb(delays)
         self.search.progress.report("Simplifying", 0.7)
         if self.options.poles is None:
-            self._descend(orders)
             self.most_poles = self._highest_justified(orders).poles
         while True:
             self._set_price()
@@ -258,14 +257,6 @@ class _Chooser:
             return structure
         self._try_linear(prompt, self.table[structure].cost)
         return min(structure, prompt, key=self._cost)
-
-    def _descend(self, orders: list[Structure]) -> None:
-        """Let each order inherit the delays and the best poles of the two above it."""
-        for order in reversed(range(len(orders) - 1)):
-            for above in orders[order + 1 : order + 3]:
-                target = replace(orders[order], delays=above.delays)
-                self._try(target, self._starts(target, self.table[above].denominator))
-                orders[order] = min(orders[order], target, key=self._cost)
 
     def _finalists(self, orders: list[Structure]) -> Iterator[Structure]:
         """Yield the best orders, with the numerator that was asked for."""

@@ -162,7 +162,7 @@ def _pin_integrator(fit: Fit, options: Options, search: PoleSearch) -> Fit:
     slow = _MAY_INTEGRATE_IN_LOOP if criterion.is_fed_back else _MAY_INTEGRATE
     if not is_free or not fit.poles or np.abs(1 - roots).min() * fit.problem.duration > slow:
         return fit
-    if disturbance.has_zero_at_one(fit):
+    if pricing.lasting_poles(fit) <= 1 and disturbance.has_zero_at_one(fit):
         return fit
     slowest = np.abs(1 - roots).argmin()
     rest = np.delete(roots, slowest)

@@ -1,7 +1,6 @@
 """Whether a record starts at rest, and at which levels."""
 
 from dataclasses import replace
-from operator import attrgetter
 
 import numpy as np
 
@@ -24,15 +23,8 @@ _ROUNDING = 1e-18
 # A start that looked quiet is doubted if it leaves this share of error. In a record of that
 # many samples, the start is too small a part to explain a poor fit.
 _DOUBTFUL, _LONG = 0.04, 50_000
-# A model is slow if the record spans under this many of its time constants.
-_SLOW = 10
-# Over a slow response a free state soaks up slight nonlinearity, at the filter's expense. So a
-# model from rest with under this share of error is kept unless the state divides the error by
-# the second number, times exp(third number * unknowns per sample).
-_SOUND, _STATE_GAIN, _PER_UNKNOWN = 0.01, 3, 15
 # A resting level may lie this share of the input's range outside it, or else at zero.
 _BEYOND = 0.25
-_LEVEL_ROUNDS = 3
 
 
 def first_criterion(record: Record, options: Options) -> RecordCriterion:
@@ -73,7 +65,7 @@ def settle_start(fit: Fit, options: Options, search: PoleSearch) -> Fit:
         return fit
     search.progress.report("Settling the initial state")
     levels = _resting_levels(fit) if criterion.has_offset else criterion.levels
-    rested = _rested(fit, levels, search)
+    rested = refit(fit, criterion.at_rest(levels), search)
     if options.initial == "zero" or not _needs_state(rested, fit):
         return rested
     # A free state takes up the change, so this moves only the operating point.
@@ -118,11 +110,6 @@ def _needs_state(rested: Fit, free: Fit) -> bool:
     residual = (
         free.criterion.scale * free.residual[record.valid[criterion_of(free).posed_samples(free)]]
     )
-    if doubt and rested.error_share < _SOUND and _is_slow(rested):
-        unknowns = len(free.coefficients) + free.poles
-        gain = _STATE_GAIN * np.exp(_PER_UNKNOWN * unknowns / free.problem.count)
-        if rested.mse < gain * _comparable_mse(record, residual, skip):
-            return False
     unknowns = len(record.runs) * max(free.poles, free.zeros)
     return state_is_needed(record, rested.mse, residual, skip, unknowns, doubt)
 
@@ -133,25 +120,6 @@ def _is_plainly_at_rest(fit: Fit, search: PoleSearch) -> bool:
     if not criterion.onset.is_quiet or (fit.error_share > _DOUBTFUL and fit.problem.count < _LONG):
         return False
     return not _needs_state(fit, refit(fit, replace(criterion, has_state=True), search))
-
-
-def _rested(free: Fit, levels: Array, search: PoleSearch) -> Fit:
-    """Fit again from rest: at the estimated input levels or, if that is better, at zero."""
-    criterion, mse_of = criterion_of(free), attrgetter("mse")
-    best = refit(free, criterion.at_rest(levels), search)
-    is_as_good = best.mse <= (1 + pricing.NEGLIGIBLE) * free.mse
-    if not criterion.has_offset or is_as_good or not _is_slow(free):
-        return best
-    # Where the start matters for long, the levels and the poles depend on each other.
-    best = min(best, refit(free, criterion.at_rest(0 * levels), search), key=mse_of)
-    for _ in range(_LEVEL_ROUNDS):
-        best = min(best, refit(best, criterion.at_rest(_resting_levels(best)), search), key=mse_of)
-    return best
-
-
-def _is_slow(fit: Fit) -> bool:
-    decay = 1 - np.abs(fit.model.poles).max(initial=0)
-    return bool(decay * fit.problem.duration < _SLOW)
 
 
 def _resting_levels(fit: Fit) -> Array:
