@@ -454,3 +454,9 @@ def test_runs_at_different_levels_do_not_make_an_integrator(rng):
 
 def test_a_given_structure_names_the_drift_and_the_flag(drifting, warned):
     assert warned(wolfid.identify(*drifting, **GIVEN), "drift", "--noise coloured")
+
+
+def test_the_load_on_an_integrator_that_starts_in_motion(rng):
+    u, plant = steps(rng, 700, 10, [-1, 1]), ([0, 0, 0.002], np.convolve([1, -1], [1, -0.95]))
+    y = signal.lfilter(*plant, u + 0.3) + 0.002 * rng.normal(size=700)
+    assert wolfid.identify(u[200:], y[200:]).model.input_offset == pytest.approx(-0.3, abs=0.001)

@@ -86,8 +86,8 @@ def test_a_pulse_may_be_answered_near_the_end_of_the_record():
 
 
 def test_an_audio_latency_is_found(rng):
-    result = wolfid.identify(*record(rng, [1, -1], [1, -1.7, 0.8], 7351, length=48_000))
-    assert structure_of(result) == (2, 1, 7351)
+    result = wolfid.identify(*record(rng, [1, -1], [1, -1.7, 0.8], 9351, length=48_000))
+    assert structure_of(result) == (2, 1, 9351)
 
 
 def test_a_periodic_input_gets_the_shortest_delay(rng):

@@ -14,7 +14,7 @@ from wolfid.filters.model import LinearModel, Model, UnstableModel
 from wolfid.identification.criteria import outer_poles
 from wolfid.identification.criteria.free_run import FreeRun
 from wolfid.identification.fit import Fit
-from wolfid.identification.numerics import denominators
+from wolfid.identification.numerics import basis, denominators
 from wolfid.identification.numerics.algebra import solve_normal
 from wolfid.identification.numerics.realization import realize
 
@@ -57,10 +57,10 @@ def _linear(fit: Fit, criterion: RecordCriterion) -> LinearModel:
         ).tolist(),
         output_offset=float(_without_dust(offset, criterion.scale)),
     )
-    return _levelled(model, criterion) if is_levelled else model
+    return _levelled(model, fit, criterion) if is_levelled else model
 
 
-def _levelled(model: LinearModel, criterion: RecordCriterion) -> LinearModel:
+def _levelled(model: LinearModel, fit: Fit, criterion: RecordCriterion) -> LinearModel:
     """Set the offset, and the load on an outer pole, for the best simulation from rest.
 
     A whitened error is nearly blind to both. The load is put on the strongest input.
@@ -89,6 +89,12 @@ def _levelled(model: LinearModel, criterion: RecordCriterion) -> LinearModel:
         # Each further run of an integrator starts from a level of its own.
         terms += [np.repeat(row, record.lengths) for row in np.eye(len(record.runs))[1:]]
     scale = np.sqrt(record.weight) * (criterion.output_slope if criterion.output_curve else 1)
+    if load.any() and not criterion.onset.is_quiet and len(record.runs) == 1:
+        # The lags' own start would pass for a load.
+        lead, size = max(fit.problem.delays), max(fit.poles, fit.zeros)
+        impulse = np.eye(1, len(output), lead)[0]
+        terms += list(basis.tap_signals(fit.denominator, size, impulse))
+        scale = scale * record.after(lead)
     rows = np.array(terms) * scale
     shifts = solve_normal(rows @ rows.T, rows @ ((output - simulated) * scale))
     offset = float(_without_dust(model.output_offset + shifts[1], criterion.scale))

@@ -89,11 +89,13 @@ class RecordCriterion(Criterion):
             self, record=record, filling=filling, inner=inner, hum=hum, has_state=has_state
         )
 
-    def excerpt(self, length: int) -> Self:
-        """Keep the stretch of at most `length` samples in which the output moves most."""
-        if self.record.edges[-1] <= length:
+    def excerpt(self, length: int, delays: Delays | None) -> Self:
+        """Keep the stretch of `length` samples in which the output moves most, and its causes."""
+        lead = max(delays or [0])
+        if self.record.edges[-1] <= length + lead:
             return self
-        span = correlation.excerpt(self.record.filled_output, length)
+        lively = correlation.excerpt(self.record.filled_output[lead:], length)
+        span = slice(lively.start, lively.stop + lead)
         edges = np.unique(np.clip(self.record.edges, span.start, span.stop)).tolist()
         return self.on([slice(*ends) for ends in pairwise(edges)])
 

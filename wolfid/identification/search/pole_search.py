@@ -32,9 +32,11 @@ _GAIN, _ROUNDS, _MORE_ROUNDS, _HIGH_ORDER = 0.005, 2, 3, 7
 _RELOCATIONS = 8
 # Exchanges start from this many of the best minima. Those this close in cost may be the same.
 _CONTENDERS, _SAME_COST = 4, 0.02
-# Tolerances and steps: to compare fits, and to finish one. On long records each step is dear,
-# and smaller gains lie far inside the standard errors.
-_ROUGH, _FINE, _FINE_WHEN_LONG, _LONG = (1e-4, 40), (1e-9, 100), (1e-7, 20), 50_000
+# Tolerances and steps: to compare fits, and to finish one.
+_ROUGH, _FINE = (1e-4, 40), (1e-9, 100)
+# From this many samples on each step is dear. Steps then end at a tenth of a standard error, or
+# once samples times squared unknowns add up to that much.
+_LONG, _MOST_WORK = 50_000, 2e10
 # Under this share of error the valleys are narrow, and relocation crosses them at once.
 _NEARLY_EXACT = 1e-4
 # Poles pass the usual limit for this radius only if that divides the cost by this much.
@@ -261,14 +263,18 @@ class PoleSearch:
         return replace(best, trace=start.trace)
 
     def _converge(self, best: Fit, radius: float = 0.0) -> Fit:
-        tolerance, steps = _FINE if best.problem.count < _LONG else _FINE_WHEN_LONG
+        (tolerance, steps), count = _FINE, best.problem.count
+        if count >= _LONG:
+            work = count * (len(best.coefficients) + best.poles) ** 2
+            tolerance, steps = 1 / count, int(np.clip(_MOST_WORK / work, 2, _ROUGH[1] / 2))
         # Regrouping between rounds lets real poles from two sections become a pair.
         for _ in range(3):
             start = best
             best, used = refine(start, tolerance=tolerance, steps=steps, radius=radius)
             self.count(used + 1)
             regrouped = denominators.joined(best.denominator)
-            if best is start or np.allclose(regrouped, best.denominator):
+            is_spent = count >= _LONG and used == steps
+            if best is start or is_spent or np.allclose(regrouped, best.denominator):
                 break
             best = best.problem.solve(regrouped, best.zeros)
         return best

@@ -192,7 +192,7 @@ def missing_curve(fit: Fit, search: PoleSearch) -> MissingCurve | None:
     whole = criterion_of(fit)
     if fit.is_exact or whole.onset.is_transient or nuisances.has_unstable_poles(fit):
         return None
-    criterion = whole.excerpt(_TRIAL_SAMPLES)
+    criterion = whole.excerpt(_TRIAL_SAMPLES, fit.problem.delays)
     if criterion is not whole:
         fit = criterion.problem(fit.structure).solve(fit.denominator, fit.zeros)
     sides: dict[str, list[Array]] = {"input": [], "output": []}

@@ -23,6 +23,7 @@ from wolfid.identification.numerics import correlation, denominators
 from wolfid.identification.options import Options
 from wolfid.identification.search.pole_search import PoleSearch
 from wolfid.identification.selection import modes, pricing
+from wolfid.identification.selection.chooser import MOST_CLIMBED_POLES
 from wolfid.identification.selection.estimate import estimate, refit
 from wolfid.identification.selection.feedback import hints_at_feedback, is_answered, is_designed
 from wolfid.identification.structure import Delays
@@ -153,7 +154,7 @@ def reestimated(criterion: RecordCriterion, options: Options, search: PoleSearch
 def _arx_noise(criterion: RecordCriterion, delays: Delays | None) -> NoiseModel:
     """The output's side of a long ARX model whitens the disturbance, with or without feedback."""
     assert criterion.noise
-    part, lags = criterion.excerpt(EXCERPT), min(criterion.noise.reach, MOST_LAGS)
+    part, lags = criterion.excerpt(EXCERPT, delays), min(criterion.noise.reach, MOST_LAGS)
     runs, rows, latest = part.record.runs, [np.ones((1, part.record.edges[-1]))], 0
     taps = min(MOST_LAGS, int(_SHORT_SHARE * len(rows[0].T) / len(part.standard_inputs)))
     for u, delay in zip(part.standard_inputs, delays or [0] * len(part.levels), strict=True):
@@ -191,7 +192,7 @@ def refined(start: Fit, search: PoleSearch) -> Fit:
     whole = criterion_of(start)
     if whole.noise is None:
         return start
-    part = whole.excerpt(EXCERPT)
+    part = whole.excerpt(EXCERPT, start.problem.delays)
     fit = start if part is whole else refit(start, part, search)
     for turn in range(_ROUNDS):
         wider = search.settle(nuisances.freed(fit), steps=_ROUNDS)
@@ -243,7 +244,7 @@ def _merit(fit: Fit) -> float:
 
 def depends_on_input(fit: Fit) -> bool:
     """Whether the error grows and shrinks with what the input does, as no disturbance would."""
-    part = criterion_of(fit).excerpt(EXCERPT)
+    part = criterion_of(fit).excerpt(EXCERPT, fit.problem.delays)
     if part is not fit.criterion:
         fit = part.problem(fit.structure).solve(fit.denominator, fit.zeros)
     is_posed, counts = part.posed_samples(fit), nuisances.time_problem(fit).weight > 0
@@ -279,7 +280,7 @@ def _compared(plain: Fit, coloured: Fit) -> tuple[float, bool]:
     If not, whitening has moved the model's own misfit to the frequencies that matter.
     """
     criterion = criterion_of(plain)
-    record = criterion.excerpt(correlation.EXCERPT).record
+    record = criterion.excerpt(correlation.EXCERPT, plain.problem.delays).record
     has_state = not criterion.onset.is_transient
     runs = [FreeRun(fit.model, record) for fit in (plain, coloured)]
     counted = record.valid & record.after(max(run.delay for run in runs))
@@ -303,8 +304,10 @@ def calls_for_model(plain: Fit, options: Options) -> bool:
         return False
     # After a step or a pulse, a mode that the model misses is predictable too.
     is_transient = criterion.onset.is_transient or criterion.is_pulse
+    # So it is at the highest orders, where the error is mostly the modes that are left.
+    is_misfit = is_transient or plain.poles >= MOST_CLIMBED_POLES - 1
     return options.noise == "coloured" or (
-        not is_transient and (is_coloured(plain) or shows_feedback(plain))
+        not is_misfit and (is_coloured(plain) or shows_feedback(plain))
     )
 
 
