@@ -76,3 +76,12 @@ def test_the_ball_and_beam_is_not_trusted(identified):
     found = identified("ballbeam.dat")
     assert found["verdict"]["grade"] == "bad"
     assert any("feedback" in warning for warning in found["warnings"])
+
+
+def test_the_glass_furnace_is_not_taken_for_a_closed_loop(recordings):
+    columns = np.loadtxt(recordings / "glassfurnace.dat")
+    u, y = columns[:, 1:4], columns[:, 7]
+    model = wolfid.identify(u[:623], y[:623]).model
+
+    assert not model.provenance["found"]["feedback"]
+    assert np.std((y - model.simulate(u))[623:]) < 0.4 * np.std(y[623:])

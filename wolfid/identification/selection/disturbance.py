@@ -317,15 +317,18 @@ def _in_loop(coloured: Fit, options: Options, search: PoleSearch) -> Fit | None:
     if is_designed(criterion.record):
         return None
     is_shown = hints_at_feedback(criterion.record) or shows_feedback(coloured)
-    if not (is_shown or (options.delays is None and 0 in coloured.problem.delays)):
+    if is_shown:
+        return reestimated(replace(criterion, is_fed_back=True), options, search)
+    # A controller that answers at once passes for a direct path, which opposes the plant's gain.
+    branches = with_curves(coloured.model).linear.branches
+    paths = np.array([one.b[0] * (one.delay == 0) for one in branches]) * criterion.input_scales
+    strongest = int(np.abs(paths).argmax())
+    if options.delays or not paths[strongest]:
         return None
     fed_back = reestimated(replace(criterion, is_fed_back=True), options, search)
-    # A controller that answers at once passes for a direct path, which opposes the plant's gain.
-    pairs = zip(
-        *(with_curves(fit.model).linear.branches for fit in (coloured, fed_back)), strict=True
-    )
-    is_opposed = any(one.delay == 0 and one.b[0] * other.integral_gain < 0 for one, other in pairs)
-    return fed_back if is_shown or is_opposed else None
+    gain = with_curves(fed_back.model).linear.branches[strongest].integral_gain
+    is_needed = fed_back.mse > (1 + _CHANGED) * coloured.mse
+    return fed_back if is_needed and paths[strongest] * gain < 0 else None
 
 
 def model_noise(plain: Fit, options: Options, search: PoleSearch) -> Fit:

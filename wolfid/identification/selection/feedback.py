@@ -21,7 +21,7 @@ _LEAST_KNOWN = 0.6
 # In standard deviations of a correlation by chance.
 _SIGNIFICANT = 5
 # A set point's moves are this many times less explained than the quiet stretches between them.
-_BETWEEN_MOVES = 2
+_BETWEEN_MOVES = 3
 # Errors beyond this many typical sizes lose weight (Cauchy).
 _ROBUST = 3.5
 

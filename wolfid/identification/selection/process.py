@@ -76,7 +76,7 @@ def _alike(criterion: RecordCriterion, fits: list[ProcessFit]) -> RecordCriterio
 def _searched(
     criterion: RecordCriterion, count: int, general: Fit, options: Options, search: PoleSearch
 ) -> ProcessFit:
-    part = criterion.excerpt(EXCERPT).comparing()
+    part = criterion.excerpt(EXCERPT, general.problem.delays).comparing()
     guesses = [solve(part, *guess) for guess in _guesses(part, count, general)]
     search.count(len(guesses))
     found, history = _hunted(part, count, general, options, search)
