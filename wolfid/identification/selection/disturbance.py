@@ -41,6 +41,8 @@ _ROUNDS, _SETTLED = 8, 1e-4
 # The structure is chosen again if the noise model's own fit lowered the cost by this share.
 _CHANGED = 0.02
 _MANY_MODES = 3
+# Two levels have a kurtosis of 1, and noise 3.
+_TWO_LEVELS = 2
 # A zero cannot be told from 1 if the record spans under this many of its time constants.
 _CANCELLING = 5
 # An error is coloured if its past predicts this share of it, or it is this redundant.
@@ -323,7 +325,9 @@ def _in_loop(coloured: Fit, options: Options, search: PoleSearch) -> Fit | None:
     branches = with_curves(coloured.model).linear.branches
     paths = np.array([one.b[0] * (one.delay == 0) for one in branches]) * criterion.input_scales
     strongest = int(np.abs(paths).argmax())
-    if options.delays or not paths[strongest]:
+    # That is only a guess, so it is not made of an input that jumps between two levels.
+    u = criterion.standard_inputs[strongest] - criterion.standard_inputs[strongest].mean()
+    if options.delays or not paths[strongest] or np.mean(u**4) < _TWO_LEVELS * u.var() ** 2:
         return None
     fed_back = reestimated(replace(criterion, is_fed_back=True), options, search)
     gain = with_curves(fed_back.model).linear.branches[strongest].integral_gain
