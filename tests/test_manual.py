@@ -12,6 +12,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 NUMBER = re.compile(r"-?\d[\d,]*\.?\d*(?:e[-+]?\d+)?")
+PAGES = ["tutorial", "walkthroughs", "python", "responses", "outputs"]
 
 
 def is_alike(shown, printed):
@@ -21,10 +22,7 @@ def is_alike(shown, printed):
     return is_same_text and numbers[0] == pytest.approx(numbers[1], rel=0.02)
 
 
-@pytest.mark.parametrize(
-    "page",
-    ["README.md", "docs/tutorial.md", "docs/python.md", "docs/responses.md", "docs/outputs.md"],
-)
+@pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in PAGES)])
 def test_the_examples_run_as_shown(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
@@ -34,20 +32,21 @@ def test_the_examples_run_as_shown(page, tmp_path):
         options = {"capture_output": True, "text": True, "env": os.environ | {"PATH": path}}
         result = subprocess.run(command, cwd=tmp_path, shell=isinstance(command, str), **options)
         assert result.returncode == 0, result.stderr
-        return result.stdout.splitlines()
+        return result
 
     for language, text in BLOCK.findall((ROOT / page).read_text(encoding="utf-8")):
         if language == "c":
             (tmp_path / "main.c").write_text(text)
         elif language == "python":
-            printed = run([sys.executable, "-c", text])
+            printed = run([sys.executable, "-c", text]).stdout.splitlines()
             shown = re.findall(r"^print\(.*  # (.*)$", text, re.MULTILINE)
             assert all(is_alike(*pair) for pair in zip(shown, printed, strict=True)), printed
             ran += 1
         elif language == "console":
             for example in text.split("$ ")[1:]:
                 command, *shown = example.splitlines()
-                printed = run(command)
+                result = run(command)
+                printed = (result.stdout + result.stderr).splitlines()
                 for line in filter(lambda line: line.strip() not in ("", "..."), shown):
                     assert any(is_alike(line, other) for other in printed), (line, printed)
                 ran += 1
