@@ -1,4 +1,4 @@
-"""Records with many local minima: wolfid beside SIPPY, and what the pack adds.
+"""Records with many local minima: wolfid beside SIPPY.
 
 WOLFID_HARD_CASES names a folder of CSV files with columns u and y, and an index.csv with the
 columns file, poles, zeros and best_known_mse. A case is solved within 1 % of that error.
@@ -12,18 +12,9 @@ import numpy as np
 from common import PAPER, ask_peer, folder, report, timed
 
 import wolfid
-from wolfid.optimizers import Search
-from wolfid.optimizers.registry import WOLVES
 
 
-class NoSearch:
-    """Leaves only the local refinement and the Steiglitz-McBride start."""
-
-    def run(self, search: Search) -> None:
-        pass
-
-
-def _cases() -> list[dict[str, Any]]:
+def stored_cases() -> list[dict[str, Any]]:
     home, cases = folder("WOLFID_HARD_CASES"), []
     with (home / "index.csv").open() as index:
         for row in csv.DictReader(index):
@@ -33,15 +24,15 @@ def _cases() -> list[dict[str, Any]]:
     return cases
 
 
-def _identify(case: dict[str, Any], **options: Any) -> Any:
+def identified(case: dict[str, Any], **options: Any) -> Any:
     structure = {"poles": case["poles"], "zeros": case["zeros"]}
     return wolfid.identify(case["u"], case["y"], **structure, **PAPER, **options)
 
 
 def measure_hard_cases() -> None:
-    cases = _cases()
-    _identify(cases[0])
-    ours = [timed(partial(_identify, case)) for case in cases]
+    cases = stored_cases()
+    identified(cases[0])
+    ours = [timed(partial(identified, case)) for case in cases]
     theirs = ask_peer("sippy-unipi==1.0.1", "sippy_cases", cases=cases)
     solved = sum(run.mse <= case["bar"] for (run, _), case in zip(ours, cases, strict=True))
     peer_solved = sum(run["mse"] <= case["bar"] for run, case in zip(theirs, cases, strict=True))
@@ -54,21 +45,3 @@ def measure_hard_cases() -> None:
         "at most 0.125",
         seconds <= peer_seconds / 8,
     )
-
-
-def measure_ablation(seeds: int = 5) -> None:
-    """Every optimizer gets the same budget for each hunt."""
-    cases = _cases()
-    entrants = {name: {"optimizer": name} for name in [*WOLVES, "random"]}
-    entrants["no global search"] = {"optimizer": NoSearch()}
-    for effort in (0.1, 1.0):
-        for name, options in entrants.items():
-            solved, evaluations = np.zeros(seeds, dtype=int), []
-            for seed, case in ((seed, case) for seed in range(seeds) for case in cases):
-                result = _identify(case, seed=seed, effort=effort, **options)
-                solved[seed] += result.mse <= case["bar"]
-                evaluations.append(sum(stage.evaluations for stage in result.stages))
-            text = f"{solved.mean():.1f} solved {solved}, {np.mean(evaluations):.0f} evaluations"
-            report(f"effort {effort}, {name}", text)
-    direct = sum(_identify(case, method="direct").mse <= case["bar"] for case in cases)
-    report("raw coefficients (method direct)", f"{direct} solved")

@@ -2,6 +2,7 @@
 
 import argparse
 
+import ablation
 import export_accuracy
 import field_cases
 import fixed_point
@@ -44,7 +45,12 @@ PARTS = {
     "fixed-point": fixed_point.measure,
     "process": process_models.measure,
     "tuning": tuning_quality.measure,
-    "ablation": hard_cases.measure_ablation,
+    "ablation": ablation.measure_hard_cases,
+    "ablation-field": ablation.measure_field_cases,
+    "ablation-modes": ablation.measure_structures,
+    "ablation-process": ablation.measure_processes,
+    "all-at-once": ablation.measure_whole_denominators,
+    "direct": ablation.measure_direct,
 }
 
 

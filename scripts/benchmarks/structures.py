@@ -24,7 +24,7 @@ def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
     return work(), time.process_time() - start
 
 
-def _tally(rates: np.ndarray, case: dict[str, Any]) -> np.ndarray:
+def tally(rates: np.ndarray, case: dict[str, Any]) -> np.ndarray:
     """Count the modes found and the false ones, among poles in the s-plane."""
     rates = rates[rates.imag > 0]
     hertz, damping = np.abs(rates) / (2 * np.pi), -rates.real / np.abs(rates)
@@ -39,7 +39,7 @@ def _ours(fit: Callable[[Any], Any], cases: list[dict[str, Any]]) -> tuple[int, 
     fit(cases[0])
     runs = [_timed(partial(fit, case)) for case in cases]
     found, false = sum(
-        _tally(case["fs"] * np.log(result.model.poles + 0j), case)
+        tally(case["fs"] * np.log(result.model.poles + 0j), case)
         for (result, _), case in zip(runs, cases, strict=True)
     )
     return found, false, float(np.median([seconds for _, seconds in runs]))
@@ -53,9 +53,13 @@ def _from_records(case: dict[str, Any]) -> Any:
     return wolfid.identify(case["u"], case["y"], fs=case["fs"])
 
 
-def measure_modes() -> None:
+def stored_cases() -> list[dict[str, Any]]:
     cases = [dict(np.load(path)) for path in sorted(folder("WOLFID_STRUCTURES").glob("*.npz"))]
-    cases = [case | {"fs": float(case["fs"])} for case in cases]
+    return [case | {"fs": float(case["fs"])} for case in cases]
+
+
+def measure_modes() -> None:
+    cases = stored_cases()
     modes, all_false = sum(len(case["hertz"]) for case in cases), 0
     least = modes - modes // 39
     for what, sensors in (("first sensor's response", 1), ("four responses", 4)):
@@ -67,7 +71,7 @@ def measure_modes() -> None:
         ]
         runs = ask_peer(VECTOR_FITTING, "vector_fits", cases=given)
         peer_found, peer_false = sum(
-            _tally(np.array(run["real"]) + 1j * np.array(run["imag"]), case)
+            tally(np.array(run["real"]) + 1j * np.array(run["imag"]), case)
             for run, case in zip(runs, cases, strict=True)
         )
         bar, peer_seconds = (
