@@ -221,7 +221,9 @@ def test_the_page_has_curves_and_box_plots_and_replaces_no_other_file(cli, short
     assert "is not a wolfid report" in " ".join(cli(*words).stderr.split())
     assert cli(*words, "--force").exit_code == cli(*words).exit_code == 0
     assert axis_labels(tmp_path) == ["Evaluations", "Final error"]
-    assert "Table 13" in (tmp_path / "report.html").read_text()
+    summary, tables = (tmp_path / "report.html").read_text().split("</section>", 1)
+    assert "Table 13: the coefficients.</strong> 6 not reproduced." in summary
+    assert "mean of runs" in tables
 
 
 def test_a_folder_of_format_1_keeps_its_runs_apart_from_those_of_the_papers_rule(tmp_path):

@@ -1,6 +1,5 @@
 """The files that a reproduction leaves in its folder: Markdown, and a page with figures."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -37,10 +36,7 @@ def _page(reproduction: Reproduction, command: str | None, execution: Execution)
         "wolfid.papers",
         "reproduction.html",
         reproduction=reproduction,
-        tallies={
-            each.name: Counter(cell.verdict for cell in each.cells).most_common()
-            for each in reproduction.findings
-        },
+        tallies=[tally for each in reproduction.findings for tally in report.tallies(each)],
         runs=sum(cell.runs for cell in cells),
         failures=[text for cell in cells for text in cell.failures],
         sections=report.sections,

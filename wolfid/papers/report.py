@@ -11,6 +11,7 @@ from wolfid.studies.statistics import ALPHA
 from wolfid.studies.tables import Table, cell
 
 _WIDTH = 100
+_COEFFICIENTS = "Table 13: the coefficients"
 
 
 def as_text(reproduction: Reproduction, *, markdown: bool = False) -> str:
@@ -31,7 +32,15 @@ def sections(finding: Finding) -> Iterator[tuple[str, Table, list[str]]]:
     if finding.duels:
         yield f"Rank-sum tests against {finding.duels[0].first}", *_duels(finding)
     if points := {each.optimizer: each.points for each in finding.cells if each.points}:
-        yield "Table 13: the coefficients", _coefficients(points), []
+        yield _COEFFICIENTS, _coefficients(points), []
+
+
+def tallies(finding: Finding) -> Iterator[tuple[str, Counter[str]]]:
+    """Yield the title and the verdicts of each table. Coefficients may agree in either reading."""
+    yield finding.title, Counter(each.verdict for each in finding.cells)
+    if readings := [each.points["verdicts"].values() for each in finding.cells if each.points]:
+        agreements = ("reproduced" if "reproduced" in own else "not reproduced" for own in readings)
+        yield _COEFFICIENTS, Counter(agreements)
 
 
 def _figures(finding: Finding) -> Table:
