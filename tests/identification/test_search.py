@@ -182,6 +182,30 @@ def test_the_direct_method_hands_coefficients_to_the_pack(u, y):
     assert result.mse == pytest.approx(result.stages[0].mse)
 
 
+def test_the_direct_method_reaches_a_stable_plant_with_large_coefficients(u):
+    a = np.poly([0.9, 0.8, 0.7])
+    y = signal.lfilter([0.1], a, u)
+    result = wolfid.identify(
+        u, y, poles=3, zeros=0, method="direct", optimizer="frame-gwo", effort=0.2, **PAPER
+    )
+
+    assert a[1] < -2
+    assert_allclose(result.model.a, a, atol=1e-4)
+
+
+@pytest.mark.parametrize("box", [[2], [2, 2], [4, 6, 4, 2], [6, 8, 8, 8, 6, 2]])
+def test_the_direct_methods_box_widens_with_the_order(u, y, box):
+    class Surveyor:
+        def run(self, search):
+            self.limits = (-search.lower).tolist(), search.upper.tolist()
+            search.evaluate(np.zeros((1, len(search.lower))))
+
+    seen = Surveyor()
+    wolfid.identify(u, y, poles=len(box), zeros=1, method="direct", optimizer=seen, **PAPER)
+
+    assert seen.limits == ([*box, 2, 2], [*box, 2, 2])
+
+
 def test_the_direct_method_returns_a_stable_model_of_an_unstable_plant(u):
     y = signal.lfilter([1], [1, -1.02], u)
     result = wolfid.identify(u, y, poles=2, zeros=1, method="direct", effort=0.1, **PAPER)

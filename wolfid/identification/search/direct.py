@@ -1,5 +1,7 @@
 """The papers' method, for studies: the optimizer searches raw coefficients, unaided."""
 
+import math
+
 import numpy as np
 
 from wolfid.arrays import Array, Mask
@@ -14,12 +16,14 @@ from wolfid.optimizers.search import Search, spend
 DIRECT = "direct search"
 _BUDGET = 25_000
 _BOX = 2.0
+# In a wider box stable filters of high order are so rare that a pack may never meet one.
+_WIDEST = 8.0
 # Unstable candidates cost this much and more. Stable ones keep this far inside the circle.
 _UNSTABLE, _MARGIN = 1e100, 1e-7
 
 
 def fit_directly(record: Record, options: Options) -> tuple[Model, Trace, int]:
-    """Return the best stable model with coefficients in ±2, its trace and the evaluations used."""
+    """Return the best stable model in the box, its trace and the evaluations used."""
     structure, onset = options.structure, record.onset
     if structure is None:
         raise OptionError("The direct method chooses nothing. Give poles, zeros and delay.")
@@ -47,7 +51,7 @@ def fit_directly(record: Record, options: Options) -> tuple[Model, Trace, int]:
         penalty = _UNSTABLE * (1 + np.sum(a**2, axis=1))
         return np.where(_are_stable(a), costs, penalty)
 
-    box = np.full(order + structure.zeros + 1, _BOX)
+    box = np.append(_denominator_box(order), np.full(structure.zeros + 1, _BOX))
     budget = max(1, round(_BUDGET * options.effort))
     search = Search(cost, -box, box, budget=budget, rng=np.random.default_rng(options.seed))
     spend(options.optimizer, search)
@@ -66,6 +70,11 @@ def fit_directly(record: Record, options: Options) -> tuple[Model, Trace, int]:
     )
     history = tuple(row for row in search.history if row[1] < _UNSTABLE)
     return model, Trace(errors={DIRECT: search.best_cost}, history=history), search.nfev
+
+
+def _denominator_box(order: int) -> Array:
+    """Widen the box where stable filters leave it: their a[k] reach the binomial coefficients."""
+    return np.array([min(max(math.comb(order, k), _BOX), _WIDEST) for k in range(1, order + 1)])
 
 
 def _are_stable(a: Array) -> Mask:
