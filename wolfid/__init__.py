@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from wolfid.errors import WolfidError
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "Labels": "wolfid.identification.data.data",

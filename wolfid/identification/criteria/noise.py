@@ -22,7 +22,7 @@ _ROUNDING = 1e-20
 _SAMPLES_PER_SPAN = 5
 # A disturbance whose whitener passes under this share of a constant is taken to drift without
 # bound, unless that costs this share more. Otherwise slow poles fit drift and hide it.
-_SLOW, _DRIFT_ALLOWANCE, _FIRM = 0.2, 0.01, 1e3
+_SLOW, _DRIFT_ALLOWANCE, _FIRM = 0.2, 0.03, 1e3
 
 
 @dataclass(frozen=True, eq=False)

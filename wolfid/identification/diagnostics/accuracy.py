@@ -18,7 +18,7 @@ from wolfid.identification.diagnostics.verdict import (
     uncertainty_text,
 )
 from wolfid.identification.fit import Fit
-from wolfid.identification.selection.disturbance import depends_on_input
+from wolfid.identification.selection.evidence import depends_on_input
 
 # A good model is within 10 % of the plant. Its relative standard error must be under the first
 # share for that, and what it misses under the second. From the third on it says next to nothing.

@@ -14,7 +14,7 @@ from wolfid.identification.fit import Fit
 from wolfid.identification.numerics import correlation
 from wolfid.identification.options import Options
 from wolfid.identification.search.pole_search import PoleSearch
-from wolfid.identification.selection import disturbance
+from wolfid.identification.selection import disturbance, evidence
 from wolfid.identification.selection.curves import missing_curve
 from wolfid.identification.selection.hum import FEWEST_CYCLES
 from wolfid.identification.selection.outliers import at_limits
@@ -81,7 +81,7 @@ def treatment_findings(
 
 def _is_disturbed(fit: Fit) -> bool:
     is_open = disturbance.reach_of(criterion_of(fit)) and not criterion_of(fit).onset.is_transient
-    return bool(is_open) and disturbance.is_coloured(fit) and not disturbance.depends_on_input(fit)
+    return bool(is_open) and evidence.is_coloured(fit) and not evidence.depends_on_input(fit)
 
 
 def _notes(fit: Fit, criterion: RecordCriterion, residual: Array) -> Iterator[str]:

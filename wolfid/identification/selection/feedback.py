@@ -20,6 +20,8 @@ _HINTED, _BEYOND_CHANCE = 0.95, 3
 _LEAST_KNOWN = 0.6
 # In standard deviations of a correlation by chance.
 _SIGNIFICANT = 5
+# Two levels have a kurtosis of 1, a sine 1.5, and noise 3.
+_TWO_LEVELS = 1.4
 # A set point's moves are this many times less explained than the quiet stretches between them.
 _BETWEEN_MOVES = 3
 # Errors beyond this many typical sizes lose weight (Cauchy).
@@ -54,13 +56,18 @@ def is_designed(record: Record) -> bool:
     return is_long and next(_left_by_output(record), None) is None
 
 
+def has_two_levels(u: Array) -> bool:
+    """Such an input is no linear controller's, so a link within the sample is a direct path."""
+    return bool(np.mean((u - u.mean()) ** 4) < _TWO_LEVELS * u.var() ** 2)
+
+
 def is_answered(errors: Array, inputs: Array) -> bool:
     """Whether an input's surprises come with or just after white errors, and not before them."""
     for u in inputs:
         surprises = correlation.whitened(u)
         size = np.linalg.norm(errors) * np.linalg.norm(surprises) + 1e-300
         strengths = np.abs(correlation.correlate(surprises, errors)) / size
-        after, before = strengths[:_LAGS].max(), strengths[-_LAGS:].max()
+        after, before = strengths[int(has_two_levels(u)) : _LAGS].max(), strengths[-_LAGS:].max()
         if after > max(_SIGNIFICANT / np.sqrt(len(errors)), 2 * before):
             return True
     return False

@@ -12,7 +12,7 @@ from wolfid.identification.fit import Fit
 from wolfid.identification.numerics import correlation, denominators
 from wolfid.identification.options import Options
 from wolfid.identification.search.pole_search import PoleSearch
-from wolfid.identification.selection import curves, disturbance, pricing, start
+from wolfid.identification.selection import curves, disturbance, evidence, pricing, start
 from wolfid.identification.selection.estimate import refit
 from wolfid.identification.selection.feedback import is_designed, is_fed_back
 from wolfid.identification.selection.hum import remove_hum
@@ -89,7 +89,7 @@ def _allow_instability(fit: Fit, options: Options, search: PoleSearch) -> Fit:
     criterion = criterion_of(fit)
     if criterion.is_fed_back or not disturbance.reach_of(criterion) or criterion.onset.is_transient:
         return fit
-    may_be_held = disturbance.is_coloured(fit) and not is_designed(criterion.record)
+    may_be_held = evidence.is_coloured(fit) and not is_designed(criterion.record)
     if not (options.allow_unstable or may_be_held):
         return fit
     outer = disturbance.growing_poles(criterion, options.delays)
@@ -146,12 +146,12 @@ def _set_aside_outliers(fit: Fit, options: Options, search: PoleSearch) -> Fit:
 
 
 def _model_noise(fit: Fit, options: Options, search: PoleSearch) -> Fit:
-    if criterion_of(fit).hides_instability or not disturbance.calls_for_model(fit, options):
+    if criterion_of(fit).hides_instability or not evidence.calls_for_model(fit, options):
         return fit
     curve = None if options.noise == "coloured" else curves.missing_curve(fit, search)
     if curve and curve.gain > _MOSTLY_CURVE:
         return fit
-    found = disturbance.model_noise(fit, options, search)
+    found = evidence.model_noise(fit, options, search)
     return fit if found is fit else curves.refined(found, options, search)
 
 
@@ -162,7 +162,7 @@ def _pin_integrator(fit: Fit, options: Options, search: PoleSearch) -> Fit:
     slow = _MAY_INTEGRATE_IN_LOOP if criterion.is_fed_back else _MAY_INTEGRATE
     if not is_free or not fit.poles or np.abs(1 - roots).min() * fit.problem.duration > slow:
         return fit
-    if pricing.lasting_poles(fit) <= 1 and disturbance.has_zero_at_one(fit):
+    if pricing.lasting_poles(fit) <= 1 and evidence.has_zero_at_one(fit):
         return fit
     slowest = np.abs(1 - roots).argmin()
     rest = np.delete(roots, slowest)

@@ -25,7 +25,7 @@ _LARGEST_RESPONSE = 25
 _BELOW_ROUNDING = 0.1
 _FEWEST_EFFECTIVE = 4
 # Whitening lays bare every trace of friction or rounding, which must not buy resonances. So
-# under a noise model a pole costs at least this.
+# under a noise model a complex pole costs at least this.
 _LEAST_PER_POLE = 0.0065
 # Under feedback, any misfit of the noise model passes into the filter as narrow peaks. So a pair
 # with less than that damping costs this much more.
@@ -102,7 +102,7 @@ def _charge(fit: Fit, price: float) -> float:
     roots = denominators.roots_of(fit.denominator)
     rates = np.log(roots[roots.imag > 0])
     peaks = int(np.sum(-rates.real < _SHARP * rates.imag)) * fit.criterion.is_fed_back
-    return price * size + surcharge * fit.poles + _PEAK_UNDER_FEEDBACK * peaks
+    return price * size + surcharge * 2 * len(rates) + _PEAK_UNDER_FEEDBACK * peaks
 
 
 def lasting_poles(fit: Fit) -> int:
