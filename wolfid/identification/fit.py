@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from wolfid.filters.curves import SingleOutput
     from wolfid.identification.criteria.criterion import Criterion
     from wolfid.identification.numerics.correlation import Colour
-    from wolfid.identification.numerics.least_squares import LeastSquares
+    from wolfid.identification.numerics.least_squares import Problem
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +49,7 @@ class Fit:
     `curvature` and `descent` are the Gauss-Newton equations along the sections' directions.
     """
 
-    problem: LeastSquares
+    problem: Problem
     denominator: Array
     zeros: int
     coefficients: Array

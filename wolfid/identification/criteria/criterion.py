@@ -11,7 +11,7 @@ from wolfid.arrays import Array
 from wolfid.filters.curves import SingleOutput
 from wolfid.identification.fit import Fit
 from wolfid.identification.numerics.correlation import Colour
-from wolfid.identification.numerics.least_squares import LeastSquares
+from wolfid.identification.numerics.least_squares import Problem
 from wolfid.identification.structure import Delays, Structure
 
 # A pole may have a time constant of this many samples, or this many times the data's length.
@@ -71,10 +71,10 @@ class Criterion(ABC):
         return math.inf
 
     @abstractmethod
-    def summary(self, delays: Delays) -> LeastSquares:
+    def summary(self, delays: Delays) -> Problem:
         """Pose the problem to search on, which for long data is a short one of like cost."""
 
-    def problem(self, structure: Structure) -> LeastSquares:
+    def problem(self, structure: Structure) -> Problem:
         """Pose the exact problem, on all samples."""
         return self.summary(structure.delays)
 

@@ -15,6 +15,7 @@ from wolfid.identification.criteria import outer_poles
 from wolfid.identification.criteria.noise import orthonormal, past
 from wolfid.identification.criteria.records import criterion_of
 from wolfid.identification.fit import Fit
+from wolfid.identification.numerics.least_squares import rows_of
 from wolfid.identification.numerics.realization import realize
 from wolfid.identification.numerics.time_domain import TimeDomain
 
@@ -73,13 +74,13 @@ def filling(fit: Fit) -> Array | None:
 
 def forced(fit: Fit) -> Array:
     """Return the inputs' part of the problem's fitted values."""
-    blocks = fit.problem.regressors(fit.denominator, fit.zeros, 1)
+    blocks = rows_of(fit).regressors(fit.denominator, fit.zeros, 1)
     return np.concatenate([fit.taps.ravel() @ block.rows[: fit.taps.size] for block in blocks])
 
 
 def start_and_baseline(fit: Fit) -> Array:
     """Return the problem's terms other than the inputs', one row each."""
-    blocks = fit.problem.regressors(fit.denominator, fit.zeros, 1)
+    blocks = rows_of(fit).regressors(fit.denominator, fit.zeros, 1)
     return np.hstack([block.rows[fit.taps.size : -1] for block in blocks])
 
 

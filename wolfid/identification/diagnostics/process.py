@@ -16,6 +16,7 @@ from wolfid.identification.criteria.records import criterion_of
 from wolfid.identification.diagnostics.uncertainty import Z95, Uncertainty, sandwich
 from wolfid.identification.diagnostics.verdict import Finding
 from wolfid.identification.numerics import correlation
+from wolfid.identification.numerics.least_squares import rows_of
 from wolfid.identification.search.pole_search import PoleSearch
 from wolfid.identification.selection import pricing
 from wolfid.identification.selection.process import lag_pays, refit_process
@@ -59,7 +60,7 @@ class Process:
 def _covariance(fit: ProcessFit) -> Array:
     """Return that of the gains, the lags and the dead times."""
     if fit.problem.count <= correlation.EXCERPT:
-        wider = solve(criterion_of(fit), fit.lags, fit.dead_times, nuisances.freed(fit).problem)
+        wider = solve(criterion_of(fit), fit.lags, fit.dead_times, rows_of(nuisances.freed(fit)))
     else:
         wider = fit
     moves, taps = slopes(fit), fit.taps.size
@@ -67,7 +68,7 @@ def _covariance(fit: ProcessFit) -> Array:
     ties = block_diag(moves, np.eye(others + 1))
     # The Jacobian has the start and the baseline between the taps and the poles.
     ties = ties[np.r_[:taps, len(moves) : len(moves) + others, taps : len(moves), -1]]
-    blocks = (one._replace(rows=ties.T @ one.rows) for one in wider.problem.jacobian(wider))
+    blocks = (one._replace(rows=ties.T @ one.rows) for one in rows_of(wider).jacobian(wider))
     return sandwich(blocks, fit)[: moves.shape[1], : moves.shape[1]]
 
 

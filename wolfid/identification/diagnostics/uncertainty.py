@@ -26,7 +26,7 @@ from wolfid.identification.fit import Fit
 from wolfid.identification.numerics import basis, correlation, denominators
 from wolfid.identification.numerics.algebra import solve_normal
 from wolfid.identification.numerics.denominators import NONE
-from wolfid.identification.numerics.least_squares import Block
+from wolfid.identification.numerics.least_squares import Block, rows_of
 
 #: Standard errors per side of a 95 % interval.
 Z95 = 1.96
@@ -61,7 +61,7 @@ class Uncertainty:
     ) -> Uncertainty:
         """If the `outer` poles were fitted, their moves are the coefficients from `outer_at` on."""
         spectrum = correlation.relative_spectrum(fit.residual, _FFT_SIZE) if coloured else None
-        bread, filling = _sandwich_parts(fit.problem.jacobian(fit), spectrum)
+        bread, filling = _sandwich_parts(rows_of(fit).jacobian(fit), spectrum)
         if fit.borrowed:
             more = (np.pad(part, (len(fit.coefficients), 0)) for part in fit.borrowed)
             bread, filling = bread + next(more), filling + next(more)
@@ -222,7 +222,7 @@ def pooled(fit: Fit, *, coloured: bool) -> list[Fit]:
         spectrum = correlation.relative_spectrum(part.residual, _FFT_SIZE) if coloured else None
         filling, linear = part.curvature, len(part.coefficients)
         if spectrum is not None:
-            bread, filling = _sandwich_parts(part.problem.jacobian(part), spectrum)
+            bread, filling = _sandwich_parts(rows_of(part).jacobian(part), spectrum)
             followed = solve_normal(bread[:linear, :linear], bread[:linear, linear:])
             moves = np.vstack([-followed.reshape(linear, -1), np.eye(part.poles)])
             filling = moves.T @ filling @ moves

@@ -34,11 +34,8 @@ class Block(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class LeastSquares(ABC):
-    """A sum of squared errors between a target, and filtered channels plus a baseline.
-
-    The channels are the inputs, then one impulse for each unknown initial state.
-    """
+class Problem(ABC):
+    """What the search needs of an error: its least cost over any given poles."""
 
     #: What posed the problem, and at which delays. The arithmetic here needs neither.
     criterion: Criterion | Any = None
@@ -58,18 +55,54 @@ class LeastSquares(ABC):
     #: The poles stay within this radius.
     radius: float
 
+    def taps(self, poles: int, zeros: int) -> list[int]:
+        """Return the numerator length of each channel."""
+        return [zeros + 1] * self.inputs + [max(poles, zeros)] * self.states
+
     @cached_property
+    @abstractmethod
     def energy(self) -> float:
         """The cost of a model that explains nothing."""
+
+    @abstractmethod
+    def solve(self, denominator: Array, zeros: int) -> Fit:
+        """Solve for the coefficients, and linearize about the poles (variable projection)."""
+
+    @abstractmethod
+    def rough_cost(self, denominator: Array, zeros: int) -> float:
+        """Return the cost from the normal equations alone, which is enough to rank by."""
+
+    @abstractmethod
+    def pack_score(self, held: Array, zeros: int, added: int) -> PackScore:
+        """Return the cost of sections that each add `added` poles to the denominator `held`."""
+
+    @abstractmethod
+    def equation_errors(self, denominator: Array, zeros: int) -> Array:
+        """Return the products of what the regressors leave of the target's poles + 1 taps."""
+
+    @abstractmethod
+    def residual(self, fit: Fit) -> Array:
+        """Return the errors whose squares the cost sums."""
+
+    @abstractmethod
+    def forced_energy(self, fit: Fit) -> float:
+        """Return the sum of squares of the inputs' part of the output."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LeastSquares(Problem):
+    """A sum of squared errors between one target, and filtered channels plus a baseline.
+
+    The channels are the inputs, then one impulse for each unknown initial state.
+    """
+
+    @cached_property
+    def energy(self) -> float:
         blocks = self.regressors(np.empty(0), -1, 1)
         # Whitening may leave nothing at all of a target.
         return (
             self.floor + 1e-200 + sum(float(rows[-1] ** 2 @ weight) for rows, weight, _ in blocks)
         )
-
-    def taps(self, poles: int, zeros: int) -> list[int]:
-        """Return the numerator length of each channel."""
-        return [zeros + 1] * self.inputs + [max(poles, zeros)] * self.states
 
     @abstractmethod
     def regressors(self, denominator: Array, zeros: int, spare: int) -> Iterator[Block]:
@@ -85,12 +118,7 @@ class LeastSquares(ABC):
     def equation_terms(self, denominator: Array, zeros: int) -> Iterator[Block]:
         """Yield a row per coefficient, then the poles + 1 taps of the target."""
 
-    @abstractmethod
-    def pack_score(self, held: Array, zeros: int, added: int) -> PackScore:
-        """Return the cost of sections that each add `added` poles to the denominator `held`."""
-
     def equation_errors(self, denominator: Array, zeros: int) -> Array:
-        """Return the products of what the regressors leave of the target's poles + 1 taps."""
         gram, taps = gram_of(self.equation_terms(denominator, zeros)), len(denominator) + 1
         unexplained = eliminate(gram, len(gram), len(gram) - taps, RIDGE)[0]
         return unexplained + np.diag(RIDGE / 10 * gram.diagonal()[-taps:])
@@ -106,17 +134,14 @@ class LeastSquares(ABC):
         return np.concatenate([mix @ rows * np.sqrt(weight) for rows, weight, _ in blocks])
 
     def forced_energy(self, fit: Fit) -> float:
-        """Return the sum of squares of the inputs' part of the output."""
         blocks, taps = self.regressors(fit.denominator, fit.zeros, 1), fit.taps.ravel()
         return sum(float((taps @ rows[: len(taps)]) ** 2 @ weight) for rows, weight, _ in blocks)
 
     def rough_cost(self, denominator: Array, zeros: int) -> float:
-        """Return the cost from the normal equations alone, which is enough to rank by."""
         gram = gram_of(self.regressors(denominator, zeros, 1))
         return float(eliminate(gram, len(gram), len(gram) - 1, RIDGE)[0][0, 0])
 
     def solve(self, denominator: Array, zeros: int) -> Fit:
-        """Solve for the coefficients, and linearize about the poles (variable projection)."""
         spare, gram = len(denominator) + 1, np.empty(0)
         for block in self.regressors(denominator, zeros, spare):
             size, count = len(block.rows), len(block.rows) - spare
@@ -144,6 +169,12 @@ class LeastSquares(ABC):
             curvature=reduced[:-1, :-1].copy(),
             descent=reduced[-1, :-1].copy(),
         )
+
+
+def rows_of(fit: Fit) -> LeastSquares:
+    """Return the problem of a fit to one output, which has rows of regressors."""
+    assert isinstance(fit.problem, LeastSquares)
+    return fit.problem
 
 
 def gram_of(blocks: Iterable[Block]) -> Array:

@@ -14,7 +14,7 @@ from wolfid.compiled import kernel
 from wolfid.identification.fit import Fit
 from wolfid.identification.numerics import basis, denominators
 from wolfid.identification.numerics.frequency_domain import FrequencyDomain
-from wolfid.identification.numerics.least_squares import gram_of
+from wolfid.identification.numerics.least_squares import gram_of, rows_of
 from wolfid.identification.numerics.time_domain import TimeDomain
 
 # Trial resonances have half-widths from this many bins up, each this many times the last. They
@@ -145,7 +145,7 @@ def worth_of(fit: Fit) -> Worth:
     constraints = np.stack([shapes.real, shapes.imag * (poles.imag > 0)[:, None]], axis=1)
     gains, nearby, rough = [], [], []
     for part in fit.each:
-        gram = np.tril(gram_of(part.problem.regressors(fit.denominator, fit.zeros, 1)))[:-1, :-1]
+        gram = np.tril(gram_of(rows_of(part).regressors(fit.denominator, fit.zeros, 1)))[:-1, :-1]
         covariance = np.linalg.inv(gram + gram.T + np.diag((_RIDGE - 1) * gram.diagonal() + 1e-200))
         gain = np.zeros(len(poles))
         for index, row in enumerate(part.taps):

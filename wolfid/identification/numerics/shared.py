@@ -1,6 +1,6 @@
 """Several outputs over the same poles, each with numerators of its own."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,21 +9,21 @@ import numpy as np
 
 from wolfid.arrays import Array
 from wolfid.identification.fit import Fit
-from wolfid.identification.numerics.least_squares import Block, LeastSquares, PackScore
+from wolfid.identification.numerics.least_squares import PackScore, Problem
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class SharedPoles(LeastSquares):
+class SharedPoles(Problem):
     """The cost is the geometric mean of the parts' costs.
 
     That is the likelihood when each output has a noise level of its own, so each is weighted by
     its own error, whatever its units. Rows of regressors exist only in the parts.
     """
 
-    parts: tuple[LeastSquares, ...]
+    parts: tuple[Problem, ...]
 
     @staticmethod
-    def of(parts: Sequence[LeastSquares], criterion: Any, delays: tuple[int, ...]) -> "SharedPoles":
+    def of(parts: Sequence[Problem], criterion: Any, delays: tuple[int, ...]) -> "SharedPoles":
         return SharedPoles(
             parts=tuple(parts),
             criterion=criterion,
@@ -83,14 +83,3 @@ class SharedPoles(LeastSquares):
 
     def forced_energy(self, fit: Fit) -> float:
         return float(self._mean([part.forced_energy for part in fit.parts]))
-
-    def regressors(self, denominator: Array, zeros: int, spare: int) -> Iterator[Block]:
-        raise TypeError("Each output has its own rows. Ask the parts.")
-
-    def linearized(
-        self, blocks: Iterable[Block], denominator: Array, zeros: int, coefficients: Array
-    ) -> Iterator[Block]:
-        return self.regressors(denominator, zeros, 0)
-
-    def equation_terms(self, denominator: Array, zeros: int) -> Iterator[Block]:
-        return self.regressors(denominator, zeros, 0)

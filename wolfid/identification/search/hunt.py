@@ -7,7 +7,7 @@ import numpy as np
 from wolfid.arrays import Array
 from wolfid.compiled import kernel
 from wolfid.identification.numerics import denominators
-from wolfid.identification.numerics.least_squares import LeastSquares
+from wolfid.identification.numerics.least_squares import Problem
 from wolfid.optimizers.search import Optimizer, Search, spend
 
 # Finds closer than this are taken for the same local minimum.
@@ -30,7 +30,7 @@ class SectionMap:
     angles it splits into two real poles. A lone pole has one coordinate.
     """
 
-    def __init__(self, problem: LeastSquares) -> None:
+    def __init__(self, problem: Problem) -> None:
         top = problem.top_angle
         slowest = min(1 / problem.duration, _LOWEST * top)
         self._log_slowest = np.log(max(slowest, 1 - problem.radius))
@@ -60,7 +60,7 @@ def _pairs(x: Array, angles: Array, log_decays: Array) -> Array:
 
 
 def hunt(
-    problem: LeastSquares,
+    problem: Problem,
     held: Array,
     zeros: int,
     added: int,

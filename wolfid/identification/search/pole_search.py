@@ -11,7 +11,7 @@ import numpy as np
 from wolfid.arrays import Array
 from wolfid.identification.fit import Fit, Trace
 from wolfid.identification.numerics import denominators
-from wolfid.identification.numerics.least_squares import LeastSquares
+from wolfid.identification.numerics.least_squares import Problem
 from wolfid.identification.search.hunt import hunt
 from wolfid.identification.search.progress import Progress, ProgressCallback
 from wolfid.identification.search.refine import refine, relocate
@@ -125,7 +125,7 @@ class PoleSearch:
     def count(self, evaluations: int) -> None:
         self.evaluations[self._stages[0] if self._stages else POLISH] += evaluations
 
-    def run(self, problem: LeastSquares, poles: int, zeros: int) -> Fit:
+    def run(self, problem: Problem, poles: int, zeros: int) -> Fit:
         """Return the best fit found for a structure.
 
         It climbs through the even orders, each searched in full and each grown from the one
@@ -152,7 +152,7 @@ class PoleSearch:
         if not self._history or best.mse < self._history[-1][1]:
             self._history.append((self.evaluations.total(), best.mse))
 
-    def _from_starts(self, problem: LeastSquares, starts: list[Array], zeros: int) -> _Pool:
+    def _from_starts(self, problem: Problem, starts: list[Array], zeros: int) -> _Pool:
         pool, poles = _Pool(), len(starts[0])
         fits = [problem.solve(denominator, zeros) for denominator in starts]
         self._note(PACK, min(fits, key=cost_of))
@@ -173,7 +173,7 @@ class PoleSearch:
             patience = rounds if pool.best.cost < (1 - _GAIN) * before else patience - 1
         return pool
 
-    def _exchange(self, problem: LeastSquares, pool: _Pool) -> None:
+    def _exchange(self, problem: Problem, pool: _Pool) -> None:
         """Add a section and drop another; then drop a section and hunt for a different one."""
         contender = pool.next_to_vary()
         base, zeros, turn = contender.fit.denominator, contender.fit.zeros, contender.visits
@@ -196,7 +196,7 @@ class PoleSearch:
 
     def hunt(
         self,
-        problem: LeastSquares,
+        problem: Problem,
         held: Array,
         zeros: int,
         added: int,
@@ -210,7 +210,7 @@ class PoleSearch:
         return [denominators.joined(held, section) for section in finds]
 
     def grown(
-        self, problem: LeastSquares, held: Array, zeros: int, added: int, below: Fit | None = None
+        self, problem: Problem, held: Array, zeros: int, added: int, below: Fit | None = None
     ) -> list[Array]:
         """Hunt unless the fit `below` is exact. Failing finds, add poles that change nothing."""
         finds = [] if below and below.is_exact else self.hunt(problem, held, zeros, added)
@@ -222,11 +222,11 @@ class PoleSearch:
         self.count(used + 1)
         return fit
 
-    def linear_start(self, problem: LeastSquares, poles: int, zeros: int) -> Fit:
+    def linear_start(self, problem: Problem, poles: int, zeros: int) -> Fit:
         """Return the Steiglitz-McBride estimate, which is exact for noise-free data."""
         return self.relocated(problem, np.zeros(poles), zeros, _RELOCATIONS if poles else 0)
 
-    def relocated(self, problem: LeastSquares, denominator: Array, zeros: int, times: int) -> Fit:
+    def relocated(self, problem: Problem, denominator: Array, zeros: int, times: int) -> Fit:
         for _ in range(times):
             denominator = relocate(problem, denominator, zeros)
         self.count(times)
@@ -234,7 +234,7 @@ class PoleSearch:
 
     def reduced(
         self,
-        problem: LeastSquares,
+        problem: Problem,
         denominator: Array,
         count: int,
         zeros: int,
@@ -249,7 +249,7 @@ class PoleSearch:
         self.count(len(rests))
         return sorted(rests, key=lambda rest: problem.rough_cost(rest, zeros))
 
-    def polish(self, problem: LeastSquares, start: Fit) -> Fit:
+    def polish(self, problem: Problem, start: Fit) -> Fit:
         """Refine another problem's fit in full, past the usual radius if the data insist."""
         if self._holds_poles:
             return replace(problem.solve(start.denominator, start.zeros), trace=start.trace)

@@ -7,7 +7,7 @@ from wolfid.compiled import kernel
 from wolfid.identification.fit import Fit
 from wolfid.identification.numerics import basis, denominators
 from wolfid.identification.numerics.algebra import eliminate, solve_normal
-from wolfid.identification.numerics.least_squares import LeastSquares
+from wolfid.identification.numerics.least_squares import Problem
 
 # A cost under this share of the target's energy cannot be lowered in double precision.
 _NOTHING_LEFT = 1e-30
@@ -89,7 +89,7 @@ def refine(
     return best, used
 
 
-def relocate(problem: LeastSquares, denominator: Array, zeros: int) -> Array:
+def relocate(problem: Problem, denominator: Array, zeros: int) -> Array:
     """Take one Steiglitz-McBride step, in the orthonormal basis (as vector fitting does)."""
     unexplained, taps = problem.equation_errors(denominator, zeros), len(denominator) + 1
     # Minimize the equation error among denominators whose first coefficient is 1.

@@ -14,7 +14,7 @@ from wolfid.identification.criteria.criterion import Criterion
 from wolfid.identification.criteria.shared import SharedCriterion
 from wolfid.identification.fit import Fit, Trace
 from wolfid.identification.numerics import denominators, resonances
-from wolfid.identification.numerics.least_squares import LeastSquares
+from wolfid.identification.numerics.least_squares import Problem
 from wolfid.identification.options import Options
 from wolfid.identification.search.pole_search import (
     CHOICE,
@@ -83,7 +83,7 @@ class _Survey:
         self.criterion, self.options, self.search = criterion, options, search
         self.spare_zeros = min(criterion.spare_zeros, _MOST_SPARE_ZEROS)
         self.is_on_all = False
-        self.problems: dict[Delays, LeastSquares] = {}
+        self.problems: dict[Delays, Problem] = {}
         self.tried: dict[Structure, float] = {}
         self.errors: dict[str, float] = {}
         self.history: list[tuple[int, float]] = []
@@ -136,7 +136,7 @@ class _Survey:
         zeros = len(denominator) if zeros is None else zeros
         return self._posed(delays).solve(denominator, zeros)
 
-    def _posed(self, delays: Delays) -> LeastSquares:
+    def _posed(self, delays: Delays) -> Problem:
         if delays not in self.problems:
             whole = Structure(1, 1, delays)
             posed = (
