@@ -215,3 +215,15 @@ def test_the_pack_finds_the_process_without_the_general_filters_poles(monkeypatc
 
     assert_near(hunted.process, 3, [], 6.3)
     assert idle.mse > 10 * hunted.mse
+
+
+@pytest.mark.parametrize(("pole", "hold"), [(0.5, 1), (0.9, 10)])
+def test_an_answer_within_the_sample_is_named_and_not_blamed_on_the_record(pole, hold, rng):
+    u = np.repeat(rng.normal(size=500 // hold), hold)
+    y = noisy(signal.lfilter([1 - pole], [1, -pole], u), rng)
+    result = wolfid.identify(u, y, process="fopdt")
+    text = " ".join(result.warnings)
+
+    assert result.verdict.grade != "good"
+    assert "within the same sample" in text
+    assert not any(blame in text for blame in ("swapped", "feedback", "--curve"))

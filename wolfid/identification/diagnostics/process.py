@@ -15,6 +15,7 @@ from wolfid.identification.criteria.process import ProcessFit, slopes, solve
 from wolfid.identification.criteria.records import criterion_of
 from wolfid.identification.diagnostics.uncertainty import Z95, Uncertainty, sandwich
 from wolfid.identification.diagnostics.verdict import Finding
+from wolfid.identification.fit import Fit
 from wolfid.identification.numerics import correlation
 from wolfid.identification.numerics.least_squares import rows_of
 from wolfid.identification.search.pole_search import PoleSearch
@@ -26,6 +27,8 @@ from wolfid.wording import counted
 _PLAINLY = 4
 # A gap to its response is mentioned from the first share, and casts doubt from the second.
 _NOTABLE_GAP, _LARGE_GAP = 0.02, 0.08
+# A first tap counts as an answer from this share of the response's median size.
+_AT_ONCE = 0.5
 # The gap is measured from this many times below the process's corner, to that many times above.
 _BELOW_CORNER, _ABOVE_CORNER, _POINTS = 5, 4, 120
 
@@ -140,7 +143,12 @@ def process_findings(fit: ProcessFit, search: PoleSearch) -> Iterator[Finding]:
         )
     elif is_outdone and gap > _NOTABLE_GAP:
         remedy = "leave --process out"
-        if not integrates and (fit.integrates or fit.poles < min(general.poles, 2)):
+        if _answers_at_once(general):
+            remedy += (
+                ". The output moves within the same sample as the input, which no process model "
+                "can. If the input was logged a row late, move it up by one"
+            )
+        elif not integrates and (fit.integrates or fit.poles < min(general.poles, 2)):
             remedy = f"try --process {'sopdt' if general.poles > 1 else 'fopdt'}, or {remedy}"
         yield Finding(
             f"This form is an approximation: a filter with {counted(len(linear.poles), 'pole')} "
@@ -158,6 +166,15 @@ def process_findings(fit: ProcessFit, search: PoleSearch) -> Iterator[Finding]:
                 "--process fopdt fits as well.",
                 "good",
             )
+
+
+def _answers_at_once(general: Fit) -> bool:
+    """Whether a notable part of some input's pulse response comes with no delay at all."""
+    angles = np.linspace(np.pi / _POINTS, np.pi, _POINTS)
+    return any(
+        branch.delay == 0 and abs(branch.b[0]) > _AT_ONCE * np.median(abs(branch.response(angles)))
+        for branch in with_curves(general.model).linear.branches
+    )
 
 
 def _gap(fit: ProcessFit) -> float:

@@ -64,15 +64,20 @@ def review_record(
     spread, findings = None, poor_fit(own.fit_percent, "Try the default method.")
     if fit and errors:
         spread, findings = accuracy(linear, fit, own, tests, errors)
+    best, percent, causal = fit, own.fit_percent, tests
+    if isinstance(fit, ProcessFit) and (best := fit.general):
+        # What a process's form misses says nothing of cause and effect.
+        closest = scored(best.model, record)
+        percent = closest.fit_percent
+        causal = residual_tests(with_curves(best.model).linear, record, closest, _innovations(best))
     is_allowed_for = criterion and (criterion.noise or criterion.hides_instability)
     # Under a controller the way back fits well too, so it counts only if the way forward fails.
     is_explained = criterion and (
-        criterion.hides_instability or (criterion.is_fed_back and fit and fit.error_share < _FAILED)
+        criterion.hides_instability
+        or (criterion.is_fed_back and best and best.error_share < _FAILED)
     )
-    swapped = [] if is_explained else swap_findings(record, own.fit_percent, tests, search)
-    biases = swapped or (
-        [] if is_allowed_for else feedback_findings(record, own.fit_percent, tests)
-    )
+    swapped = [] if is_explained else swap_findings(record, percent, causal, search)
+    biases = swapped or ([] if is_allowed_for else feedback_findings(record, percent, causal))
     if fit:
         errors_left = residual_of(record, own)
         findings[:0] = treatment_findings(fit, errors_left, options, search, is_biased=bool(biases))

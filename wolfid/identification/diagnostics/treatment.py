@@ -8,6 +8,7 @@ from scipy import fft
 
 from wolfid.arrays import Array
 from wolfid.identification.criteria.outer_poles import is_integrator
+from wolfid.identification.criteria.process import ProcessFit
 from wolfid.identification.criteria.records import RecordCriterion, criterion_of
 from wolfid.identification.diagnostics.verdict import Finding
 from wolfid.identification.fit import Fit
@@ -64,13 +65,15 @@ def treatment_findings(
         )
     for text in _notes(fit, criterion, residual):
         yield Finding(text, "good")
+    # What a process's form misses would pass for a curve.
+    best = fit.general if isinstance(fit, ProcessFit) and fit.general else fit
     if criterion.hides_instability:
         yield Finding(
             "The plant appears to be unstable, and held by feedback. No stable model can describe "
             "it. Add --allow-unstable.",
             "bad",
         )
-    elif not is_biased and (found := missing_curve(fit, search)) and found.size > _NOTABLE_CURVE:
+    elif not is_biased and (found := missing_curve(best, search)) and found.size > _NOTABLE_CURVE:
         _, size, side = found
         yield Finding(
             f"The system is not linear: {_CAUSES[side]}, which makes up about {100 * size:.0f} % "
