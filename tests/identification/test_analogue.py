@@ -10,6 +10,7 @@ from scipy import signal
 
 import wolfid
 from wolfid.errors import ConversionWarning
+from wolfid.identification.numerics import denominators
 
 TURN = 2 * np.pi
 AUDIO = np.geomspace(10, 20_000, 120)
@@ -158,3 +159,36 @@ def test_to_continuous_warns_only_where_it_misses_the_band():
 def test_a_delay_in_samples_is_refused_without_a_rate():
     with pytest.raises(wolfid.WolfidError, match="delay counts samples"):
         wolfid.fit_response(AUDIO, gains_of(*RESONANCE), delay=3)
+
+
+WIDE = np.geomspace(10, 1e5, 120)
+
+
+@pytest.mark.parametrize("integrators", [2, 3])
+def test_the_zeros_over_repeated_integrators_keep_their_digits(integrators):
+    s = 1j * WIDE
+    gains = (1e3 / s) ** integrators * (1 + s / 500) ** (integrators - 1) / (1 + s / 2e4)
+
+    assert_allclose(wolfid.fit_response(WIDE, gains).continuous.response(WIDE), gains, rtol=1e-4)
+
+
+@pytest.mark.parametrize(("seed", "power"), [(0, 2), (3, 2), (1, 0)])
+def test_a_phase_of_the_wrong_sign_is_not_imitated_by_undamped_poles(seed, power, warned):
+    s = 1j * WIDE / 1e3
+    gains = s**power / (s**2 + (1.4 if power else 0.4) * s + 1)
+    result = wolfid.fit_response(WIDE, noisy(np.random.default_rng(seed), gains.conj(), 0.007))
+
+    assert warned(result, "No stable system has this phase")
+    assert_allclose(abs(result.continuous.response(WIDE)), abs(gains), rtol=0.05)
+
+
+@pytest.mark.parametrize("end", [-1, 1])
+def test_rounding_puts_no_root_of_a_stable_section_outside(end, rng):
+    for first, second in end * (1 - 10 ** rng.uniform(-12, -5, (200, 2))):
+        roots = denominators.roots_of(np.array([-first - second, first * second]))
+        assert np.abs(roots).max() < 1
+
+
+def test_a_dead_response_among_several_is_named():
+    with pytest.raises(wolfid.WolfidError, match="output 2: The response is all zero"):
+        wolfid.fit_response(AUDIO, np.outer(gains_of(*RESONANCE), [1, 0]))

@@ -1,7 +1,6 @@
 """`identify`: from an input and an output to a judged model."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 from wolfid.errors import OptionError, SignalError
 from wolfid.filters.curves import SingleOutput
 from wolfid.identification import DEFAULT_OPTIMIZER
-from wolfid.identification.data.data import Labels
+from wolfid.identification.data.data import Labels, naming
 from wolfid.identification.data.record import Record, Span
 from wolfid.identification.diagnostics.process import process_of
 from wolfid.identification.diagnostics.review import review_record
@@ -145,7 +144,7 @@ def _identified(
     """Return a result for each output, and whether they share their poles."""
     records = [whole.before_holdout(options.holdout) for whole in wholes]
     for record in records:
-        with _naming(record, len(records)):
+        with naming(record.labels, len(records)):
             require_usable_record(record, options)
     fits: Sequence[tuple[Fit | None, PoleSearch]] = [(None, search)] * len(records)
     if options.process and shared and len(records) > 1:
@@ -160,7 +159,7 @@ def _identified(
         raise OptionError("The direct method cannot share poles. Use the default method.")
     results = []
     for whole, second, (fit, own) in zip(wholes, seconds, fits, strict=True):
-        with _naming(whole, len(wholes)):
+        with naming(whole.labels, len(wholes)):
             results.append(_judged(fit, whole, second, options, own))
     return results, is_shared
 
@@ -187,17 +186,6 @@ def _judged(
         **account,
         **review_record(model, fit, whole, second, options, search),
     )
-
-
-@contextmanager
-def _naming(record: Record, outputs: int) -> Iterator[None]:
-    """Say which of several outputs an error is about."""
-    try:
-        yield
-    except SignalError as error:
-        if outputs == 1:
-            raise
-        raise SignalError(f"{record.labels.output}: {error}") from error
 
 
 def _second_records(validation: Any, firsts: list[Record], fs: float | None) -> list[Record | None]:

@@ -5,7 +5,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from wolfid.identification import DEFAULT_OPTIMIZER
-from wolfid.identification.data.data import Labels
+from wolfid.identification.data.data import Labels, naming
 from wolfid.identification.data.response import Response
 from wolfid.identification.diagnostics.response_review import review_response
 from wolfid.identification.diagnostics.uncertainty import pooled
@@ -69,7 +69,8 @@ def fit_response(
         effort=effort,
     )
     for one in given:
-        require_usable_response(one, options)
+        with naming(one.labels, len(given)):
+            require_usable_response(one, options)
     weighting = weights if isinstance(weights, str | None) else "given"
     by_noise = weighting == "noise" or (weighting is None and None in (poles, zeros))
     provenance = options.provenance(

@@ -1,5 +1,7 @@
 """What records in time and responses in frequency have in common."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -7,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from wolfid.arrays import Array, Mask
-from wolfid.errors import OptionError
+from wolfid.errors import OptionError, SignalError
 
 MAX_OUTPUTS = 256
 # The squares of values outside this range would overflow or underflow.
@@ -74,3 +76,14 @@ class Data:
     @cached_property
     def valid(self) -> Mask:
         return self.weight > 0
+
+
+@contextmanager
+def naming(labels: Labels, outputs: int) -> Iterator[None]:
+    """Say which of several outputs an error is about."""
+    try:
+        yield
+    except SignalError as error:
+        if outputs == 1:
+            raise
+        raise SignalError(f"{labels.output}: {error}") from error

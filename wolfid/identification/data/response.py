@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from wolfid.arrays import Array, one_of, positive_number
 from wolfid.errors import OptionError, SignalError
-from wolfid.identification.data.data import LARGEST, MAX_OUTPUTS, SMALLEST, Data, Labels
+from wolfid.identification.data.data import LARGEST, MAX_OUTPUTS, SMALLEST, Data, Labels, naming
 from wolfid.identification.data.response_noise import Noise, noise_of, relative_noise
 
 MAX_POINTS = 1_000_000
@@ -69,13 +69,14 @@ class Response(Data):
             columns, np.broadcast_to(emphases, columns.shape), names, strict=True
         ):
             used = np.flatnonzero(is_inside & ~(np.isnan(values) | (emphasis == 0)))
-            if len(used) == 0:
-                raise SignalError(
-                    f"Nothing is left to fit. The frequencies run from {points.min():g} to "
-                    f"{points.max():g}; check the band and the weights."
-                )
             used = used[np.argsort(points[used])]
-            _check_values(points[used], values[used], emphasis[used])
+            with naming(own, len(columns)):
+                if len(used) == 0:
+                    raise SignalError(
+                        f"Nothing is left to fit. The frequencies run from {points.min():g} to "
+                        f"{points.max():g}; check the band and the weights."
+                    )
+                _check_values(points[used], values[used], emphasis[used])
             _check_span(points[used], fs, analogue)
             one = Response(
                 frequencies=points[used],

@@ -20,6 +20,10 @@ def as_rows(denominator: Array) -> Array:
     return rows
 
 
+# A section's coefficients are rounded by about this, and a stable root stays that far inside.
+_ROUNDING, _INSIDE = 1e-15, 1e-13
+
+
 @kernel
 def roots_of(denominator: Array) -> ComplexArray:
     """Return each section's roots, the larger or the upper one first."""
@@ -35,6 +39,9 @@ def roots_of(denominator: Array) -> ComplexArray:
         else:
             # Dividing avoids cancellation in the smaller root.
             larger = half + (spread if half >= 0 else -spread)
+            if product < 1 and 1 - 2 * abs(half) + product > -_ROUNDING:
+                # Rounding parts close roots by its square root, and must not push one outside.
+                larger = np.copysign(min(abs(larger), 1 - min(_INSIDE, 1 - abs(half))), larger)
             roots[i], roots[i + 1] = larger, product / larger if larger else 0.0
     return roots
 

@@ -44,6 +44,12 @@ def minimum_phase(tangents: Array, magnitudes: Array) -> Array:
     return np.asarray(np.interp(places.clip(knots[0], knots[-1]), grid, fft.irfft(spectrum)))
 
 
+def runs_backwards(frequencies: Array, values: ComplexArray) -> bool:
+    """Whether the phase moves against the one that the magnitudes imply, as a wrong sign does."""
+    implied = np.diff(minimum_phase(frequencies, np.abs(values)))
+    return bool(np.sin(implied) @ np.sin(np.angle(values[1:] * values[:-1].conj())) < 0)
+
+
 def excess_lag(shares: Array, values: ComplexArray) -> float:
     """Return the delay of a response beyond its minimum phase, in radians at the top frequency.
 

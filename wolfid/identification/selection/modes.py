@@ -122,7 +122,9 @@ def chance_gains(fit: Fit, poles: ComplexArray) -> Array:
 
 
 def gain_of(better: Fit, worse: Fit) -> float:
-    return log(pricing.credited_cost(worse) / pricing.credited_cost(better)) * better.problem.count
+    # A fit whose arithmetic failed has an infinite cost, so the logarithms come first.
+    gain = log(pricing.credited_cost(worse)) - log(pricing.credited_cost(better))
+    return gain * better.problem.count
 
 
 def bars_of(fit: Fit, worth: resonances.Worth) -> Array:

@@ -15,7 +15,7 @@ from wolfid.identification.data.response_noise import noise_of
 from wolfid.identification.fit import Fit
 from wolfid.identification.numerics import basis, denominators, resonances
 from wolfid.identification.numerics.frequency_domain import FrequencyDomain
-from wolfid.identification.numerics.phases import excess_lag
+from wolfid.identification.numerics.phases import excess_lag, runs_backwards
 from wolfid.identification.numerics.untimed import Untimed
 from wolfid.identification.options import Options
 from wolfid.identification.search.pole_search import PoleSearch
@@ -28,6 +28,8 @@ _SLIGHT_LAG = 0.02
 _FAR_OFF = 0.5
 # The phase is given up if it leaves this share of error, and that many times the magnitude's.
 _HOPELESS, _WORSE = 0.04, 10
+# It is also given up if it runs backwards, and takes this many times the magnitude's poles.
+_FEWER = 2
 # Weights are renewed if their logarithms change by this much on average. From the second figure
 # on, the old ones may have let noise pass for modes, so the structure is chosen again.
 _WORTH_RENEWING, _FAR_FROM_NOISE = 0.1, 0.8
@@ -107,7 +109,7 @@ def _criterion(responses: Sequence[Response], lags: Sequence[float] = ()) -> Cri
 
 def _timing_is_in_doubt(fit: Fit) -> bool:
     """Whether error is left, or mirrored zeros or roots above the band may imitate a delay."""
-    if not modes.is_noise(fit):
+    if not modes.is_noise(fit) or _imitates_phase(fit):
         return True
     if not criterion_of(fit.each[0]).response.is_analogue:
         return False
@@ -119,6 +121,16 @@ def _timing_is_in_doubt(fit: Fit) -> bool:
     return bool(is_above.any() or np.any(np.abs(zeros) > 1))
 
 
+def _imitates_phase(fit: Fit) -> bool:
+    """Undamped poles between the frequencies can follow a phase that runs the wrong way."""
+    return modes.endless_poles(fit) > fit.poles / 2 and _runs_backwards(fit)
+
+
+def _runs_backwards(fit: Fit) -> bool:
+    responses = (criterion_of(part).response for part in fit.each)
+    return any(runs_backwards(one.frequencies, one.output) for one in responses)
+
+
 def _best_timed(
     timed: Fit, responses: Sequence[Response], options: Options, search: PoleSearch
 ) -> Fit:
@@ -126,7 +138,7 @@ def _best_timed(
     lags = [excess_lag(one.frequencies / one.frequencies[-1], one.output) for one in responses]
     # A digital filter has its own delay, so only a lead is beyond it.
     is_analogue = responses[0].is_analogue
-    if not (is_analogue or min(lags) < -_SLIGHT_LAG):
+    if not (is_analogue or min(lags) < -_SLIGHT_LAG or _imitates_phase(timed)):
         return timed
     with search.progress.part(0.5):
         untimed = estimate(_criterion(responses, lags), options, search)
@@ -136,12 +148,13 @@ def _best_timed(
         untimed = again if modes.is_better(again, untimed, 0) else untimed
     is_allowed = is_analogue or min(lags_of(untimed)) < 0
     best = untimed if is_allowed and modes.is_better(untimed, timed, len(lags)) else timed
-    # Undamped poles can imitate a phase that runs the wrong way.
     is_doubtful = best.error_share > _HOPELESS or modes.endless_poles(best) > best.poles / 2
-    if not is_doubtful or modes.is_noise(best) or options.poles is not None:
+    is_backwards = is_doubtful and _runs_backwards(best)
+    if not is_doubtful or (modes.is_noise(best) and not is_backwards) or options.poles is not None:
         return best
     sizes = estimate(_criterion([one.without_phase() for one in responses]), options, search)
-    return sizes if _WORSE * sizes.error_share < best.error_share else best
+    is_simpler = is_backwards and modes.is_noise(sizes) and _FEWER * sizes.poles <= best.poles
+    return sizes if is_simpler or _WORSE * sizes.error_share < best.error_share else best
 
 
 def lags_of(fit: Fit) -> list[float]:
