@@ -50,6 +50,8 @@ _AS_WELL = 1.05
 _DEPENDENT, _BEYOND_CHANCE = 0.03, 40
 # A direct path matters if the error grows by this share without it.
 _MATTERS = 0.02
+# In a long record it is enough to gain this many samples' worth of error: five deviations.
+_CLEAR = 25
 
 
 def is_coloured(fit: Fit) -> bool:
@@ -174,7 +176,7 @@ def _in_loop(coloured: Fit, options: Options, search: PoleSearch) -> Fit | None:
         return None
     fed_back = reestimated(replace(criterion, is_fed_back=True), options, search)
     gain = with_curves(fed_back.model).linear.branches[strongest].integral_gain
-    is_needed = fed_back.mse > (1 + _MATTERS) * coloured.mse
+    is_needed = fed_back.mse / coloured.mse - 1 > min(_MATTERS, _CLEAR / coloured.problem.count)
     return fed_back if is_needed and paths[strongest] * gain < 0 else None
 
 

@@ -31,7 +31,7 @@ _MATCH, _BETTER_MATCH, _WORTH_SHIFTING = 0.5, 1.05, 2
 # It stays one unless freeing it gains this many times a parameter's price.
 _MAY_INTEGRATE, _CLEARLY_LEAKS = 3, 2
 # A controller hides the lowest frequencies, so under feedback it is tried up to this many.
-_MAY_INTEGRATE_IN_LOOP = 20
+_MAY_INTEGRATE_IN_LOOP = 100
 
 
 def estimate_plant(record: Record, options: Options, search: PoleSearch) -> Fit:
@@ -179,9 +179,11 @@ def _pin_integrator(fit: Fit, options: Options, search: PoleSearch) -> Fit:
     if loss > _CLEARLY_LEAKS * pricing.price_at(fit):
         return fit
     search.progress.report("Fitting an integrator")
-    return curves.refined(
-        disturbance.reestimated(criterion_of(pinned), options, search), options, search
-    )
+    again = disturbance.reestimated(criterion_of(pinned), options, search)
+    # Choosing afresh can miss the structure that was already in hand.
+    price = pricing.price_at(pinned)
+    best = min(again, pinned, key=lambda one: pricing.score(one, price))
+    return curves.refined(best, options, search)
 
 
 def _drop_idle_inputs(fit: Fit, options: Options, search: PoleSearch) -> Fit:
