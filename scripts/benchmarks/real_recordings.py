@@ -41,6 +41,7 @@ def measure_recordings() -> None:
         is_met = fit >= least and len(model.poles) <= most_poles
         report(f"{name}, second half", f"{fit:.2f}, {_structure(model)}", f"{least}", is_met)
     _physical_figures()
+    _integrators_and_loops()
     _responses()
 
 
@@ -66,9 +67,6 @@ def _physical_figures() -> None:
         )
     u, y, fs = _read("impact_hammer.mat")
     _hammer(wolfid.identify(u, y, fs=fs), "impact hammer")
-    result = wolfid.identify(*_read("ballbeam.dat")[:2])
-    text = f"{result.verdict.headline} {len(result.warnings)} warnings"
-    report("ball and beam", text, "a warning", bool(result.warnings))
     u, y, fs = _read("sweep_played.wav", "sweep_recorded.wav")
     result, seconds = timed(lambda: wolfid.identify(u, y, fs=fs))
     text = f"{seconds:.0f} s, {_structure(result.model)}, fit {result.fit_percent:.1f}"
@@ -76,6 +74,20 @@ def _physical_figures() -> None:
     power = np.abs(spectra[0]) ** 2
     arrival = np.abs(np.fft.irfft(spectra[1] * spectra[0].conj() / (power + 1e-4 * power.max())))
     report("loudspeaker", f"{text}. {result.verdict.headline} Peak at {arrival.argmax()}.")
+
+
+def _integrators_and_loops() -> None:
+    u, y, _ = _read("emps.mat", inputs=["vir"], output="qm")
+    model, s = wolfid.identify(u, y, fs=1000).model, 2j * np.pi * np.linspace(2, 10, 9)
+    ratio = np.abs(model.branches[0].response(s.imag / 1000) * (95.11 * s**2 + 203.5 * s) / 35.15)
+    text = f"{ratio.min():.2f} to {ratio.max():.2f} of the published magnitude, {model.poles=}"
+    report("positioning axis", text, "within 15 %", np.abs(ratio - 1).max() <= 0.15)
+    poles = wolfid.identify(*_read("servo_position.csv", inputs=[3], output=2)[:2]).model.poles
+    report("servo", f"{poles=}", "an integrator", bool(np.isclose(poles, 1).any()))
+    for is_allowed in (False, True):
+        result = wolfid.identify(*_read("ballbeam.dat")[:2], allow_unstable=is_allowed)
+        text = f"{result.verdict.grade}, fit {result.fit_percent:.1f}, {result.model.poles=}"
+        report(f"ball and beam, allow_unstable={is_allowed}", text)
 
 
 def _responses() -> None:

@@ -227,3 +227,12 @@ def test_an_answer_within_the_sample_is_named_and_not_blamed_on_the_record(pole,
     assert result.verdict.grade != "good"
     assert "within the same sample" in text
     assert not any(blame in text for blame in ("swapped", "feedback", "--curve"))
+
+
+@pytest.mark.parametrize("lead_in", [5, 20, 100])
+def test_one_step_of_a_slow_lag_passes_for_an_integrator_with_its_slope(rng, lead_in):
+    u = 1.0 * (np.arange(500) >= lead_in)
+    result = wolfid.identify(
+        u, noisy(respond(2, [1000, 1], 2.5, u), rng), fs=FS, process="integrating"
+    )
+    assert result.process.gain == pytest.approx(2 / 1000, rel=0.15)

@@ -85,3 +85,13 @@ def test_the_glass_furnace_is_not_taken_for_a_closed_loop(recordings):
 
     assert not model.provenance["found"]["feedback"]
     assert np.std((y - model.simulate(u))[623:]) < 0.4 * np.std(y[623:])
+
+
+def test_the_positioning_system_integrates_and_has_no_resonance(recordings):
+    (run,) = read_signals([recordings / "emps.mat"], inputs=["vir"], output="qm").runs
+    model = wolfid.identify(run.u, run.y, fs=1000).model
+    s = 2j * np.pi * np.array([2, 5, 10])
+    ratio = model.branches[0].response(s.imag / 1000) * (95.11 * s**2 + 203.5 * s) / 35.15
+
+    assert np.abs(ratio) == pytest.approx(1, abs=0.15)
+    assert not model.poles.imag.any()

@@ -98,7 +98,8 @@ def within_file(
     elif not given and looks_like_response(recording.names, recording.units):
         raise OptionError(
             f"{recording.source} seems to hold a frequency response: "
-            f"{listing(recording.channels)}. Add --response, or else --input and --output."
+            f"{listing(recording.channels)}. To fit that, use identify --response. If it is a "
+            "record, name --input and --output."
         )
     elif not sources or not targets:
         guessed_sources, guessed_target = guess_roles(recording, own_sources, own_targets)

@@ -74,7 +74,7 @@ def _levelled(model: LinearModel, fit: Fit, criterion: RecordCriterion) -> Linea
         model = model.replace(output_offset=record.filled_output[0])
     gains = np.array([branch.integral_gain for branch in model.branches]) * criterion.input_scales
     load = criterion.input_scales * (np.arange(len(gains)) == np.abs(gains).argmax())
-    load *= len(criterion.outer) > 0 and not (criterion.onset.is_constant or criterion.has_trend)
+    load *= criterion.has_load
     simulated = FreeRun(model, record).plain
     loaded = (
         FreeRun(model.replace(input_offset=(levels + load).tolist()), record).plain

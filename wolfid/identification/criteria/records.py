@@ -62,12 +62,20 @@ class RecordCriterion(Criterion):
     outer: Array = field(default_factory=lambda: denominators.NONE)
     #: An unstable model would have fitted, had one been allowed.
     hides_instability: bool = False
+    #: The inputs' levels are known to balance any load on those poles.
+    is_balanced: bool = False
 
     #: None, or a curve or None for each input.
     input_curves: tuple[Curve | None, ...] | None = None
     #: A curve after the filter, and the filter's output about which it is linearized.
     output_curve: Curve | None = None
     inner: Array | None = None
+
+    @property
+    def has_load(self) -> bool:
+        """Whether an unknown constant at the input drives the outer poles."""
+        is_known = self.is_balanced or self.onset.is_constant
+        return self.has_offset and len(self.outer) > 0 and not (is_known or self.has_trend)
 
     def at_rest(self, levels: Array) -> Self:
         return replace(self, levels=levels, has_state=False)
@@ -204,10 +212,9 @@ class RecordCriterion(Criterion):
         if self.has_trend:
             ramp = self.by_run(lambda run: np.arange(len(run)) / len(run), constant)
             return [], [level, self.whitened(self.as_output(ramp))]
-        has_load = self.has_offset and len(self.outer) and not self.onset.is_constant
         # The free state of an outer pole takes the offset's place.
-        offset = [level] * (self.has_offset and not (has_load and self.has_state))
-        return offset + ([self.whitened(self.as_input(constant))] if has_load else []), []
+        offset = [level] * (self.has_offset and not (self.has_load and self.has_state))
+        return offset + ([self.whitened(self.as_input(constant))] if self.has_load else []), []
 
     # Posing problems.
 

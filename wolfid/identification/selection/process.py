@@ -41,17 +41,24 @@ def fit_process(
     """Return the process under the criterion of `general`, and under that of `settled`."""
     search.progress.report("Fitting the process model")
     integrates = options.process == "integrating"
-    outer = outer_poles.INTEGRATOR if integrates else denominators.NONE
-    criterion = replace(criterion_of(general), outer=outer)
+    criterion = _for_process(general, integrates)
     with search.stage(PROCESS):
         counts = [0, 1] if integrates else [1 + (options.process == "sopdt")]
         found = [_searched(criterion, count, general, options, search) for count in counts]
         fit = found[-1] if len(found) == 1 or lag_pays(*found) else found[0]
         final = fit
         if settled is not general:
-            final = refit_process(fit, replace(criterion_of(settled), outer=outer), search)
+            final = refit_process(fit, _for_process(settled, integrates), search)
     trace = replace(fit.trace, errors=general.trace.errors | {POLISH: settled.mse})
     return replace(fit, trace=trace, general=general), final
+
+
+def _for_process(general: Fit, integrates: bool) -> RecordCriterion:
+    """A lag that was seen at rest has no load. A free one would take the place of a lone step."""
+    criterion, onset = criterion_of(general), criterion_of(general).onset
+    rested = onset.is_quiet and onset.looks_at_rest and not criterion.has_state
+    outer = outer_poles.INTEGRATOR if integrates else denominators.NONE
+    return replace(criterion, outer=outer, is_balanced=rested and not len(criterion.outer))
 
 
 def lag_pays(fewer: ProcessFit, more: ProcessFit) -> bool:
