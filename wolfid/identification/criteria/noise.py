@@ -42,9 +42,12 @@ class NoiseModel:
         return np.convolve(signal, self.polynomial)[: len(signal)]
 
     def refitted(
-        self, signal: Array, runs: Sequence[slice], used: Mask, others: Array
+        self, signal: Array, runs: Sequence[slice], used: Mask, others: Array, drifts: bool = True
     ) -> "NoiseModel":
-        """Regress the `used` samples on the rows `others`, and on the spans that pay."""
+        """Regress the `used` samples on the rows `others`, and on the spans that pay.
+
+        With `drifts`, a root near 1 is put at 1 if that costs little.
+        """
         finest = _spans(MOST_LAGS, self.reach)
         rows = np.vstack([others, past(signal, runs, finest)[:, used], signal[used]])
         factor = _triangle(rows, len(others))
@@ -63,7 +66,7 @@ class NoiseModel:
             return left, spans, np.append(1, -lags)
 
         left, spans, polynomial = best(factor)
-        if abs(polynomial.sum()) < _SLOW:
+        if drifts and abs(polynomial.sum()) < _SLOW:
             unit_root = _FIRM * np.sqrt(power) * np.append(widths, 1)
             drifting = best(np.vstack([factor, unit_root]))
             if drifting[0] < (1 + _DRIFT_ALLOWANCE) * left:

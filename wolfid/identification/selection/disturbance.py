@@ -95,7 +95,9 @@ def reestimated(criterion: RecordCriterion, options: Options, search: PoleSearch
     return fit
 
 
-def _arx_noise(criterion: RecordCriterion, delays: Delays | None) -> NoiseModel:
+def _arx_noise(
+    criterion: RecordCriterion, delays: Delays | None, drifts: bool = True
+) -> NoiseModel:
     """The output's side of a long ARX model whitens the disturbance, with or without feedback."""
     assert criterion.noise
     part, lags = criterion.excerpt(EXCERPT, delays), min(criterion.noise.reach, MOST_LAGS)
@@ -111,7 +113,7 @@ def _arx_noise(criterion: RecordCriterion, delays: Delays | None) -> NoiseModel:
     )
     output, short = part.as_output(part.standard_output), replace(criterion.noise, reach=lags)
     return replace(
-        short.refitted(output, runs, used, np.vstack(rows)[:, used]),
+        short.refitted(output, runs, used, np.vstack(rows)[:, used], drifts),
         reach=criterion.noise.reach,
     )
 
@@ -119,11 +121,9 @@ def _arx_noise(criterion: RecordCriterion, delays: Delays | None) -> NoiseModel:
 def growing_poles(criterion: RecordCriterion, delays: Delays | None) -> Array:
     """Return the denominator of the poles that a long ARX model puts outside the unit circle."""
     noise = NoiseModel(reach_of(criterion))
-    roots = np.roots(
-        _arx_noise(
-            replace(criterion, noise=noise, has_state=True, is_fed_back=True), delays
-        ).polynomial
-    )
+    in_loop = replace(criterion, noise=noise, has_state=True, is_fed_back=True)
+    # A slowly growing pole would pass for drift.
+    roots = np.roots(_arx_noise(in_loop, delays, drifts=False).polynomial)
     return denominators.from_roots(roots[_grow(roots, criterion)].astype(np.complex128))
 
 
