@@ -193,6 +193,17 @@ def test_spikes_are_counted_marked_and_kept_out(rng, burst, warned):
     assert wolfid.validate(result.model, u, y).fit_percent == pytest.approx(result.fit_percent)
 
 
+@pytest.mark.parametrize("place", [1, 3, 4, 8])
+def test_an_initial_state_hides_no_early_spike(rng, place):
+    u = steps(rng)
+    y = signal.lfilter(*LAG, u) + 0.02 * rng.normal(size=1500)
+    y[[place, 400, 900]] -= 15
+    result = wolfid.identify(u, y)
+
+    assert result.model.provenance["found"]["spikes"] == 3
+    assert distance(result.model, LAG) < 0.01
+
+
 def test_spikes_that_answer_each_step_are_the_response(rng):
     u = steps(rng)
     y = signal.lfilter(*LAG, u) + np.pad(np.diff(u), (1, 0)) * 3 + 0.01 * rng.normal(size=1500)

@@ -75,6 +75,8 @@ def spikes(record: Record, simulated: Array, known: Mask) -> Mask:
     is_spike, places = np.zeros(len(known), dtype=np.bool_), np.flatnonzero(known)
     if len(places) <= 2 * _SURROUNDINGS:
         return is_spike
+    is_early, level = _jumps_in_lead_in(record)
+    simulated = np.where(is_early, level, simulated)
     error = (record.output - simulated)[places]
     steps = np.abs(np.diff(error, prepend=error[0]))
     typical = float(np.median(steps[correlation.excerpt(error)]))
@@ -91,11 +93,34 @@ def spikes(record: Record, simulated: Array, known: Mask) -> Mask:
         np.abs(output[suspects] - np.median(_windows(output, suspects, _NEAR), axis=1)) > sizes / 2
     )
     # The first errors of a run in motion are mostly those of its initial state.
-    is_lone &= record.after(0 if record.onset.is_quiet else _NEAR)[places[suspects]]
+    is_clear = record.after(0 if record.onset.is_quiet else _NEAR) | is_early
+    is_lone &= is_clear[places[suspects]]
     found = places[suspects[is_lone]]
     is_costly = 2 * np.sum(sizes[is_lone] ** 2) > _COSTLY * (steps @ steps)
     is_spike[found] = is_costly and len(found) <= _RARE * len(places)
     return is_spike & ~_answering_input(is_spike, record) if is_spike.any() else is_spike
+
+
+def _jumps_in_lead_in(record: Record) -> tuple[Mask, Array]:
+    """Mark the output's jumps before the input first moves, and return the level around them.
+
+    A simulation is no guide there, since its free state can copy a spike.
+    """
+    is_jump, level = np.zeros(len(record.output), dtype=np.bool_), record.filled_output.copy()
+    for run in record.runs:
+        inputs = record.inputs[:, run][:, : correlation.EXCERPT]
+        count = int((inputs != inputs[:, :1]).any(axis=0).argmax())
+        if count > 2 * _NEAR:
+            lead_in = slice(run.start, run.start + count)
+            output = record.filled_output[lead_in]
+            near = _windows(output, np.arange(count), _NEAR)
+            level[lead_in] = np.median(near, axis=1)
+            bar = _SPIKE * np.median(np.abs(np.diff(near)), axis=1)
+            jumps = np.abs(output - level[lead_in]) > bar
+            # What starts with the run may be a true decay.
+            jumps[:_NEAR] &= not jumps[0]
+            is_jump[lead_in] = jumps
+    return is_jump, level
 
 
 def _windows(signal: Array, centres: np.ndarray, reach: int) -> Array:
