@@ -221,6 +221,16 @@ def test_clipped_samples_are_kept_out(rng, limits, warned):
     assert warned(result, "Clipping", f"{np.isin(y, limits).sum()} samples")
 
 
+def test_an_exact_rest_opposite_a_limit_is_kept(rng):
+    u = np.tile(np.repeat([0.0, 0.3, 1.0], [150, 60, 60]), 4)
+    clean = signal.lfilter(*LAG, u)
+    y = np.minimum(clean * (1 + 0.005 * rng.normal(size=len(u))), 1.6).round(3)
+    result = wolfid.identify(u, y)
+
+    assert result.model.provenance["found"]["clipped"] == np.sum(y == 1.6)
+    assert distance(result.model, LAG) < 0.01
+
+
 def test_a_two_level_command_is_not_clipping(rng, warned):
     u = steps(rng, hold=60, levels=[-1, 1]) * np.minimum(1, np.arange(1500) / 400)
     assert not warned(
@@ -439,8 +449,9 @@ def test_the_interval_of_a_step_allows_for_a_noisy_first_sample(rng):
     assert np.sum(np.abs(scores) < 1.96) >= 13
 
 
-def test_clipping_adds_no_modes_to_a_ring_down(rng):
-    n = np.arange(600)
+@pytest.mark.parametrize("seed", [1, 5])
+def test_clipping_adds_no_modes_to_a_ring_down(seed):
+    n, rng = np.arange(600), np.random.default_rng(seed)
     y = (0.99**n * np.sin(0.3 * n) + 0.005 * rng.normal(size=600)).clip(-0.5, 0.5)
     assert len(wolfid.identify(signal.unit_impulse(600), y).model.poles) == 2
 

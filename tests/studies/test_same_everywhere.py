@@ -119,12 +119,16 @@ def test_a_cluster_that_loses_a_worker(study, dask_cluster, tmp_path):
     assert without_times(tmp_path / "dask") == expected
 
 
+def untimed(text):
+    return json.loads(text, object_hook=lambda found: found | {"seconds": None})
+
+
 def test_a_paper_reproduces_alike_on_a_cluster(dask_cluster, cli):
     words = ["reproduce", "luo2016", "--only", "iir", "--runs", 1, "--json"]
     here, there = cli(*words, "--jobs", 1), cli(*words, "--scheduler", dask_cluster[0])
 
     assert (here.exit_code, there.exit_code) == (0, 0)
-    assert json.loads(there.stdout) == json.loads(here.stdout)
+    assert untimed(there.stdout) == untimed(here.stdout)
 
 
 @pytest.mark.parametrize("scheme", ["tcp", "mistyped"])

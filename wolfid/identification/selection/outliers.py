@@ -25,11 +25,22 @@ _TIMED, _FEWEST_TIMED = 0.5, 3
 _TRIFLE = 1e-3
 
 
-def without_outliers(record: Record, simulated: Array) -> Record:
-    """Return the record with no weight on its outliers, given a model's output for it."""
+def without_outliers(record: Record, simulated: Array, is_trial: bool = False) -> Record:
+    """Return the record with no weight on its outliers, given a model's output for it.
+
+    A model that was fitted to clipped samples can copy them. So once one limit shows, a trial
+    leaves out any pile at the other extreme too, for the next model to judge.
+    """
     is_known = ~np.isnan(record.output)
     is_spike = spikes(record, simulated, is_known)
     limits = clipping_limits(record, simulated, is_known & ~is_spike)
+    if limits and is_trial:
+        output = record.output[is_known & ~is_spike]
+        limits = tuple(
+            float(limit)
+            for limit in (output.min(), output.max())
+            if limit in limits or piled_up(output, limit).any()
+        )
     is_used = is_known & ~is_spike & ~at_limits(record, limits)
     if np.array_equal(is_used, record.valid):
         return record

@@ -129,9 +129,9 @@ def extra_latencies(record: Record) -> tuple[int, ...]:
 
 
 def _set_aside_outliers(fit: Fit, options: Options, search: PoleSearch) -> Fit:
-    for _ in range(_MARKINGS if options.may_set_aside and not fit.is_exact else 0):
+    for turn in range(_MARKINGS if options.may_set_aside and not fit.is_exact else 0):
         record = criterion_of(fit).record
-        cleaned = without_outliers(record, nuisances.simulation(fit))
+        cleaned = without_outliers(record, nuisances.simulation(fit), is_trial=not turn)
         if cleaned is record:
             break
         search.progress.report("Setting outliers aside")
