@@ -232,17 +232,25 @@ class RecordCriterion(Criterion):
     def problem(self, structure: Structure) -> TimeDomain:
         return self._posed(structure.delays, structure.zeros >= structure.poles)
 
+    def _arrived(self, delays: Delays, skip: int, runs: list[slice], edges: list[int]) -> Array:
+        """Return the inputs as they reach the filter at the posed samples."""
+        if len(runs) == len(delays) == 1 and skip >= delays[0]:
+            # A view spares a long record the copy.
+            return self._signals[0][runs[0]][None, skip - delays[0] :][:, : edges[-1]]
+        signals = np.zeros((len(delays), edges[-1]))
+        for signal, source, delay in zip(signals, self._signals, delays, strict=True):
+            for run, stop in zip(runs, edges[1:], strict=True):
+                arrived = source[run][max(skip - delay, 0) : max(run.stop - run.start - delay, 0)]
+                signal[stop - len(arrived) : stop] = arrived
+        return signals
+
     def _posed(self, delays: Delays, may_jump: bool = False) -> TimeDomain:
         """`may_jump` says that the numerator can pass an input straight on."""
         skip = self.first_posed(delays)
         runs = [run for run in self.record.runs if run.stop - run.start > skip]
         edges = np.cumsum([0, *(run.stop - run.start - skip for run in runs)]).tolist()
-        signals, impulse = np.zeros((len(delays), edges[-1])), np.zeros(edges[-1])
+        signals, impulse = self._arrived(delays, skip, runs, edges), np.zeros(edges[-1])
         impulse[edges[:-1]] = 1.0
-        for signal, source, delay in zip(signals, self._signals, delays, strict=True):
-            for run, stop in zip(runs, edges[1:], strict=True):
-                arrived = source[run][max(skip - delay, 0) : max(run.stop - run.start - delay, 0)]
-                signal[stop - len(arrived) : stop] = arrived
 
         def cut(signal: Array) -> Array:
             return joined([signal[run.start + skip : run.stop] for run in runs])

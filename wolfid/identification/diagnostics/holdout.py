@@ -46,12 +46,15 @@ def held_out_score(
     if options.holdout is None and fit:
         if not _is_fair_check(fit, whole, head, tail):
             return None, []
-        earlier = criterion_of(fit).on(whole.heads(1 - _CHECK_FRACTION))
-        if isinstance(fit, ProcessFit):
-            model = refit_process(fit, earlier, search).model
-        else:
-            model = refit(fit, earlier, search).model
+        model = _refitted_on_heads(fit, whole, search)
     return score(model, whole, initial=options.initial, detrend=options.detrend, held_out=tail), []
+
+
+def _refitted_on_heads(fit: Fit, whole: Record, search: PoleSearch) -> SingleOutput:
+    earlier = criterion_of(fit).on(whole.heads(1 - _CHECK_FRACTION))
+    if isinstance(fit, ProcessFit):
+        return refit_process(fit, earlier, search).model
+    return refit(fit, earlier, search).model
 
 
 def _is_fair_check(fit: Fit, whole: Record, head: Record, tail: Mask) -> bool:

@@ -111,7 +111,7 @@ def residual_tests(
     model: LinearModel, record: Record, score: Score, innovations: Array | None = None
 ) -> ResidualTests:
     """A noise model's `innovations` take the residual's place in the tests against the inputs."""
-    span = correlation.excerpt(score.simulated)
+    span = correlation.excerpt(score.simulated, correlation.EXCERPT // 2)
     counted = score.counted[span]
     residual = residual_of(record, score)[span]
     count = max(int(np.count_nonzero(counted)), 1)

@@ -259,7 +259,7 @@ def _sandwich_parts(blocks: Iterable[Block], spectrum: Array | None) -> tuple[Ar
     """Return J'J and J'SJ, where S has the given spectrum relative to white noise."""
     bread = filling = np.zeros(())
     for rows, weight, _ in blocks:
-        block = rows[:-1] * np.sqrt(weight)
+        block = rows[:-1] if (weight == 1).all() else rows[:-1] * np.sqrt(weight)
         bread = bread + block @ block.T
         if spectrum is not None:
             coloured = fft.irfft(fft.rfft(block, _FFT_SIZE) * spectrum)[:, : block.shape[1]]

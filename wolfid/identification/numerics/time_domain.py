@@ -51,7 +51,9 @@ class TimeDomain(LeastSquares):
         """Return the channels, the baseline's terms above the target, and the weights."""
 
         def by_run(terms: Sequence[Array]) -> list[Array]:
-            time = np.arange(span.start, span.stop) if terms else np.empty(0)
+            if len(self.edges) == 2 or not terms:
+                return [term[span] for term in terms]
+            time = np.arange(span.start, span.stop)
             runs = pairwise(self.edges)
             return [term[span] * ((a <= time) & (time < b)) for a, b in runs for term in terms]
 
@@ -73,7 +75,8 @@ class TimeDomain(LeastSquares):
             span = slice(start, min(start + size, length))
             channels, terms, weight = self._whole if length <= size else self._fixed(span)
             rows = np.empty((sum(taps) + len(terms) - 1 + spare, len(weight)))
-            tails, restart, row = channels.copy(), self._restart[span], 0
+            tails = channels.copy() if length <= size else channels
+            restart, row = self._restart[span], 0
             for index, count in enumerate(taps):
                 kernels.run_chain(
                     denominator, count, tails[index], restart, states[index], rows[row:]

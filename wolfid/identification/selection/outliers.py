@@ -83,55 +83,67 @@ def piled_up(signal: Array, limit: float) -> Mask:
 
 def spikes(record: Record, simulated: Array, known: Mask) -> Mask:
     """Mark the brief jumps of the error that neither the input nor the model accounts for."""
-    is_spike, places = np.zeros(len(known), dtype=np.bool_), np.flatnonzero(known)
-    if len(places) <= 2 * _SURROUNDINGS:
+    is_spike = np.zeros(len(known), dtype=np.bool_)
+    if np.count_nonzero(known) <= 2 * _SURROUNDINGS:
         return is_spike
-    is_early, level = _jumps_in_lead_in(record)
-    simulated = np.where(is_early, level, simulated)
-    error = (record.output - simulated)[places]
-    steps = np.abs(np.diff(error, prepend=error[0]))
+    output, (early, levels) = record.output, _jumps_in_lead_in(record)
+    if len(early):
+        simulated = simulated.copy()
+        simulated[early] = levels
+    if not known.all():
+        output, simulated = output[known], simulated[known]
+    error, steps = output - simulated, np.zeros(len(output))
+    np.abs(np.subtract(error[1:], error[:-1], out=steps[1:]), out=steps[1:])
     typical = float(np.median(steps[correlation.excerpt(error)]))
     bar = _SPIKE * max(typical, record.resolution / 2, _TRIFLE / _SPIKE * record.variance**0.5)
-    is_near_jump = np.convolve(steps > bar / 2, np.ones(_NEAR), "same") > 0
-    suspects = np.flatnonzero(is_near_jump)
-    sizes = np.abs(error[suspects] - np.median(_windows(error, suspects, _NEAR), axis=1))
-    suspects, sizes = suspects[sizes > bar], sizes[sizes > bar]
+    suspects, sizes = _standing_out(error, np.flatnonzero(steps > bar / 2), bar)
+    if not len(suspects):
+        return is_spike
     is_lone = sizes > _SPIKE * np.median(_windows(steps, suspects, _SURROUNDINGS), axis=1)
     # A spike is the output's doing and not the model's, whose jumps may be slightly mistimed.
-    is_lone &= sizes > np.ptp(_windows(simulated[places], suspects, 1), axis=1) / 2
-    output = record.output[places]
+    is_lone &= sizes > np.ptp(_windows(simulated, suspects, 1), axis=1) / 2
     is_lone &= (
         np.abs(output[suspects] - np.median(_windows(output, suspects, _NEAR), axis=1)) > sizes / 2
     )
     # The first errors of a run in motion are mostly those of its initial state.
-    is_clear = record.after(0 if record.onset.is_quiet else _NEAR) | is_early
-    is_lone &= is_clear[places[suspects]]
-    found = places[suspects[is_lone]]
+    places = np.flatnonzero(known)[suspects]
+    is_lone &= record.after(0 if record.onset.is_quiet else _NEAR)[places] | np.isin(places, early)
+    found = places[is_lone]
     is_costly = 2 * np.sum(sizes[is_lone] ** 2) > _COSTLY * (steps @ steps)
-    is_spike[found] = is_costly and len(found) <= _RARE * len(places)
+    is_spike[found] = is_costly and len(found) <= _RARE * len(error)
     return is_spike & ~_answering_input(is_spike, record) if is_spike.any() else is_spike
 
 
-def _jumps_in_lead_in(record: Record) -> tuple[Mask, Array]:
-    """Mark the output's jumps before the input first moves, and return the level around them.
+def _standing_out(error: Array, jumps: np.ndarray, bar: float) -> tuple[np.ndarray, Array]:
+    """Return the places near jumps that are over `bar` from the median around them, and how far."""
+    # No sample is further from a median than the range around it.
+    jumps = jumps[np.ptp(_windows(error, jumps, _NEAR + _NEAR // 2), axis=1) > bar]
+    near = jumps[:, None] + np.arange(_NEAR) - _NEAR // 2
+    places = np.unique(near.clip(0, len(error) - 1))
+    sizes = np.abs(error[places] - np.median(_windows(error, places, _NEAR), axis=1))
+    return places[sizes > bar], sizes[sizes > bar]
+
+
+def _jumps_in_lead_in(record: Record) -> tuple[list[int], list[float]]:
+    """Return where the output jumps before the input first moves, and the level around each jump.
 
     A simulation is no guide there, since its free state can copy a spike.
     """
-    is_jump, level = np.zeros(len(record.output), dtype=np.bool_), record.filled_output.copy()
+    places: list[int] = []
+    levels: list[float] = []
     for run in record.runs:
         inputs = record.inputs[:, run][:, : correlation.EXCERPT]
         count = int((inputs != inputs[:, :1]).any(axis=0).argmax())
         if count > 2 * _NEAR:
-            lead_in = slice(run.start, run.start + count)
-            output = record.filled_output[lead_in]
+            output = record.filled_output[run][:count]
             near = _windows(output, np.arange(count), _NEAR)
-            level[lead_in] = np.median(near, axis=1)
-            bar = _SPIKE * np.median(np.abs(np.diff(near)), axis=1)
-            jumps = np.abs(output - level[lead_in]) > bar
+            level = np.median(near, axis=1)
+            is_jump = np.abs(output - level) > _SPIKE * np.median(np.abs(np.diff(near)), axis=1)
             # What starts with the run may be a true decay.
-            jumps[:_NEAR] &= not jumps[0]
-            is_jump[lead_in] = jumps
-    return is_jump, level
+            is_jump[:_NEAR] &= not is_jump[0]
+            places.extend(run.start + np.flatnonzero(is_jump))
+            levels.extend(level[is_jump])
+    return places, levels
 
 
 def _windows(signal: Array, centres: np.ndarray, reach: int) -> Array:
