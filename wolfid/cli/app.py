@@ -1,5 +1,6 @@
 """The `wolfid` command."""
 
+import gc
 import logging
 from collections.abc import Callable
 from functools import wraps
@@ -17,6 +18,7 @@ COMMANDS = (
     *("demo", "inspect", "identify", "validate", "simulate", "export", "tune", "batch"),
     *("generate", "compare", "minimize", "reproduce", "list"),
 )
+_OBJECTS_PER_SCAN = 20_000
 
 
 def _with_bare_switches(parameters: list[Any]) -> list[Any]:
@@ -83,4 +85,9 @@ def main() -> None:
     log.addHandler(terminal.NoteHandler())
     # NiaPy gives the root logger a handler, which would repeat every note.
     log.propagate = False
-    app(prog_name="wolfid")
+    # Scanning the libraries' objects for cycles, on the way in and out, costs a tenth of a run.
+    gc.set_threshold(_OBJECTS_PER_SCAN)
+    try:
+        app(prog_name="wolfid")
+    finally:
+        gc.freeze()
