@@ -14,7 +14,7 @@ PROGRAM = """
 #include <stdio.h>
 int main(void) {
     static filter_state state;
-    double value;
+    SAMPLE value;
     filter_init(&state);
     while (fread(&value, sizeof value, 1, stdin) == 1) {
         value = filter_step(&state, value);
@@ -42,12 +42,12 @@ MODELS = {
 }
 
 
-def compiled_output(header: str, u: np.ndarray) -> np.ndarray:
+def compiled_output(header: str, u: np.ndarray, c_type: str = "double") -> np.ndarray:
     with tempfile.TemporaryDirectory() as folder:
         source, program = Path(folder, "main.c"), Path(folder, "main")
-        source.write_text(header + PROGRAM)
+        source.write_text(header + PROGRAM.replace("SAMPLE", c_type))
         subprocess.run(["gcc", *FLAGS, source, "-o", program], check=True)
-        return np.frombuffer(subprocess.check_output([program], input=u.tobytes()))
+        return np.frombuffer(subprocess.check_output([program], input=u.tobytes()), u.dtype)
 
 
 def main() -> None:

@@ -1,32 +1,16 @@
 """Q15 filters beside plain rounding, and their bits beside CMSIS-DSP's. Needs gcc and cmsisdsp."""
 
-import subprocess
-import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 from common import report
-from export_accuracy import FLAGS, from_sections
+from export_accuracy import compiled_output, from_sections
 from scipy import signal
 
 import wolfid
 from wolfid.exports.formats import export
 
 ANGLES = np.linspace(0, np.pi, 2**15)
-PROGRAM = """
-#include <stdio.h>
-int main(void) {
-    static filter_state state;
-    int16_t value;
-    filter_init(&state);
-    while (fread(&value, sizeof value, 1, stdin) == 1) {
-        value = filter_step(&state, value);
-        fwrite(&value, sizeof value, 1, stdout);
-    }
-    return 0;
-}
-"""
 
 
 def seeded_filter(seed: int) -> np.ndarray:
@@ -70,11 +54,7 @@ def has_cmsis_bits(model: wolfid.Model, found) -> bool:
     padded = np.insert(found.coefficients, 1, 0, axis=1).astype(np.int16).ravel()
     state = np.zeros(4 * stages, dtype=np.int16)
     dsp.arm_biquad_cascade_df1_init_q15(cascade, stages, padded, state, found.post_shift)
-    with tempfile.TemporaryDirectory() as folder:
-        source, program = Path(folder, "main.c"), Path(folder, "main")
-        source.write_text(export(model, "q15").content + PROGRAM)
-        subprocess.run(["gcc", *FLAGS, source, "-o", program], check=True)
-        ours = np.frombuffer(subprocess.check_output([program], input=x.tobytes()), np.int16)
+    ours = compiled_output(export(model, "q15").content, x, "int16_t")
     return np.array_equal(ours, dsp.arm_biquad_cascade_df1_q15(cascade, x))
 
 
