@@ -147,8 +147,13 @@ def _straight_pieces(x: Array, target: Array, effect: Effect, fit: Fit) -> Curve
             knots, (cost, slopes, rows) = trial, found
         return knots
 
+    def merit_of(knots: Array) -> float:
+        cost = solved(knots)[0] + fit.problem.accuracy * (target @ target) + 1e-300
+        return float(np.log(cost) + 2 * len(knots) * price)
+
+    price = pricing.parameter_price(len(target), 1.0, fit.error_share)
     tried = [np.empty(0)]
-    merits = [np.log(solved(tried[0])[0] + fit.problem.accuracy * (target @ target) + 1e-300)]
+    merits = [merit_of(tried[0])]
     while (
         len(tried[-1]) < min(_MOST_KNOTS, levels - 2)
         and len(tried) - np.argmin(merits) <= _PATIENCE
@@ -160,24 +165,18 @@ def _straight_pieces(x: Array, target: Array, effect: Effect, fit: Fit) -> Curve
         )
         gains[np.abs(places[:, None] - tried[-1]).min(axis=1, initial=np.inf) < gap] = -1
         tried.append(slid(np.sort(np.append(tried[-1], places[gains.argmax()]))))
-        cost = solved(tried[-1])[0] + fit.problem.accuracy * (target @ target) + 1e-300
-        merits.append(np.log(cost) + 2 * len(tried[-1]) * _price(fit, len(target)))
+        merits.append(merit_of(tried[-1]))
     knots, merit = tried[np.argmin(merits)], min(merits)
     while len(knots):
         fewer = min(
             (np.delete(knots, k) for k in range(len(knots))), key=lambda one: solved(one)[0]
         )
         fewer = slid(fewer) if len(fewer) else fewer
-        cost = solved(fewer)[0] + fit.problem.accuracy * (target @ target) + 1e-300
-        if (other := np.log(cost) + 2 * len(fewer) * _price(fit, len(target))) > merit:
+        if (other := merit_of(fewer)) > merit:
             break
         knots, merit = fewer, other
     corners, slopes = np.array([low, *knots, high]), solved(knots)[1]
     return Curve(corners, slopes[0] * corners + slopes[1:] @ hinges(corners, knots))
-
-
-def _price(fit: Fit, count: int) -> float:
-    return pricing.parameter_price(count, 1.0, fit.error_share)
 
 
 class MissingCurve(NamedTuple):
