@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, event
+from numba.core.runtime.nrt import rtsys
 
 # Numba's cache classes have no annotations.
 # mypy: allow-untyped-calls
@@ -63,7 +64,12 @@ class _ForgivingCache(caching.FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            # Numba's own method first loads all that it needs to compile, in a quarter of a
+            # second. Code from the cache needs only the runtime that allocates its arrays.
+            rtsys.initialize(context)
+            with self._guard_against_spurious_io_errors():
+                return self._load_overload(signature, context)
+            return None
         except Exception:
             # Unpickling a damaged index can raise anything. An empty one takes its place.
             with suppress(OSError):
