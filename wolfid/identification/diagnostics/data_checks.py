@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from wolfid.arrays import Array
 from wolfid.filters.model import LinearModel

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from wolfid.arrays import Array
 from wolfid.identification.criteria.outer_poles import is_integrator

@@ -8,7 +8,7 @@ per channel and a remainder that no filter explains.
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from wolfid.arrays import Array, ComplexArray
 from wolfid.compiled import kernel
@@ -47,7 +47,9 @@ class Condenser:
     """
 
     def __init__(self, first: TimeDomain, *, settles: bool = False) -> None:
-        self._length = length = fft.prev_fast_len(len(first.target), real=True)
+        from scipy.fft import prev_fast_len
+
+        self._length = length = prev_fast_len(len(first.target), real=True)
         # The constant bin is left out, and any offset with it.
         self._angles = angles = 2 * np.pi / length * np.arange(1, length // 2 + 1)
         self._has_slope = bool(first.per_run)

@@ -1,9 +1,10 @@
 """Correlations and whitening, and how far a residual is from white noise."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from wolfid.arrays import Array, ComplexArray
 
@@ -27,8 +28,19 @@ def excerpt(signal: Array, length: int = EXCERPT) -> slice:
     return slice(start, start + length)
 
 
+@lru_cache
+def fast_length(least: int) -> int:
+    """Return the next length with no prime factor above 5.
+
+    `scipy.fft` has this too, but takes a tenth of a second to import.
+    """
+    powers = range(least.bit_length() + 1)
+    odd_parts: list[int] = [3**threes * 5**fives for threes in powers for fives in powers]
+    return min(odd << ((least - 1) // odd).bit_length() for odd in odd_parts)
+
+
 def padded_spectrum(signal: Array) -> ComplexArray:
-    return np.asarray(fft.rfft(signal, 2 * fft.next_fast_len(len(signal), real=True)))
+    return np.asarray(fft.rfft(signal, 2 * fast_length(len(signal))))
 
 
 def from_spectra(later: ComplexArray, earlier: ComplexArray) -> Array:

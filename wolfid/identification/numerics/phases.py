@@ -3,7 +3,7 @@
 from functools import reduce
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from wolfid.arrays import Array, ComplexArray
 

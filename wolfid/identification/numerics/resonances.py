@@ -7,7 +7,7 @@ follow a chi-squared law.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from wolfid.arrays import Array, ComplexArray, Mask
 from wolfid.compiled import kernel

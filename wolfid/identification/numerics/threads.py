@@ -9,6 +9,9 @@ from threadpoolctl import ThreadpoolController
 
 @cache
 def _controller() -> Any:
+    # SciPy brings its own BLAS, and only libraries that are already loaded can be limited.
+    import scipy.linalg  # noqa: F401
+
     return ThreadpoolController()
 
 

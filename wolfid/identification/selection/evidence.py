@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from wolfid.filters.curves import with_curves
 from wolfid.identification.criteria import nuisances
