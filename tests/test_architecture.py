@@ -3,6 +3,7 @@
 import ast
 import os
 import pkgutil
+import re
 import subprocess
 import sys
 from collections import defaultdict
@@ -137,6 +138,24 @@ def test_identifying_loads_neither_scipy_signal_nor_matplotlib():
         "print({'scipy.signal', 'matplotlib', 'pyarrow'} & sys.modules.keys())"
     )
     assert run_python(code).stdout == "set()\n"
+
+
+def test_a_plain_identify_loads_only_what_it_needs():
+    recording = PACKAGE.parent / "examples" / "heater.csv"
+    code = (
+        "import sys; from wolfid.cli.app import app;"
+        f"app(['identify', {str(recording)!r}], standalone_mode=False); print(*sys.modules)"
+    )
+    run = run_python(code)
+    if "Compiling" in run.stderr:
+        run = run_python(code)
+    loaded = set(run.stdout.splitlines()[-1].split())
+    assert {name for name in loaded if re.fullmatch(r"scipy\.[a-z]+", name)} <= {
+        "scipy.linalg",
+        "scipy.version",
+    }
+    # Numba needs the last only to compile.
+    assert not loaded & {"matplotlib", "jinja2", "pandas", "pyarrow", "numba.np.arraymath"}
 
 
 def test_kernels_work_where_no_cache_can_be_written():

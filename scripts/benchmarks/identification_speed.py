@@ -21,6 +21,7 @@ from wolfid.optimizers import GWO
 from wolfid.papers.iir import IirProblem
 
 WOLFID = Path(sys.executable).with_name("wolfid")
+NOT_AT_START = ("scipy.fft", "scipy.signal", "numba.np.arraymath", "matplotlib", "pyarrow")
 PLANT = [0.3, 0.2, -0.1, 0.05, 0.1], np.convolve([1, -1.8, 0.9], [1, -0.4, 0.7])
 
 
@@ -140,12 +141,19 @@ def measure_start_up() -> None:
     text = f"{best_time(partial(run, WOLFID, '--help'), 5):.2f} s, heavy imports: {heavy or 'none'}"
     report("wolfid --help", text, "none", not heavy)
     dryer = folder("WOLFID_RECORDINGS") / "dryer.dat"
-    identify = partial(run, WOLFID, "identify", dryer, "--poles", 2, "--zeros", 1, "--delay", 3)
     with tempfile.TemporaryDirectory() as cache:
-        said, seconds = timed(partial(identify, NUMBA_CACHE_DIR=cache))
+        ours = partial(run, WOLFID, "identify", dryer, NUMBA_CACHE_DIR=cache)
+        said, seconds = timed(ours)
         text = f"{seconds:.1f} s, {len(list(Path(cache).rglob('*.nbc')))} kernels compiled"
         report("first run", text, "says that it compiles", "Compiling" in said)
-        ours = best_time(partial(identify, NUMBA_CACHE_DIR=cache), 7)
-    theirs = best_time(partial(run, sys.executable, "-c", "import scipy.signal"), 7)
-    text = f"{ours:.2f} s against {theirs:.2f} s to import scipy.signal, ratio {ours / theirs:.2f}"
-    report("dryer, whole process", text, "at most 2", ours <= 2 * theirs)
+        imports = ours(PYTHONPROFILEIMPORTTIME="1")
+        heavy = [name for name in NOT_AT_START if f" {name}\n" in imports]
+        report("dryer, needless imports", f"{heavy or 'none'}", "none", not heavy)
+        given = partial(ours, "--poles", 2, "--zeros", 1, "--delay", 3)
+        yardstick = partial(run, sys.executable, "-c", "import scipy.signal")
+        # In turns, so that a busy moment does not fall on one of them alone.
+        turns = [[timed(work)[1] for work in (ours, given, yardstick)] for _ in range(9)]
+    *times, theirs = np.min(turns, axis=0)
+    for what, seconds in zip(("no flags", "structure given"), times, strict=True):
+        text = f"{seconds:.2f} s, {seconds / theirs:.2f} times the import of scipy.signal"
+        report(f"dryer, {what}, whole process", text, "at most 2", seconds <= 2 * theirs)

@@ -18,7 +18,9 @@ COMMANDS = (
     *("demo", "inspect", "identify", "validate", "simulate", "export", "tune", "batch"),
     *("generate", "compare", "minimize", "reproduce", "list"),
 )
-_OBJECTS_PER_SCAN = 20_000
+# More than the libraries bring. Scanning theirs for cycles, on the way in and out, costs a tenth
+# of a short run.
+_OBJECTS_PER_SCAN = 250_000
 
 
 def _with_bare_switches(parameters: list[Any]) -> list[Any]:
@@ -85,7 +87,6 @@ def main() -> None:
     log.addHandler(terminal.NoteHandler())
     # NiaPy gives the root logger a handler, which would repeat every note.
     log.propagate = False
-    # Scanning the libraries' objects for cycles, on the way in and out, costs a tenth of a run.
     gc.set_threshold(_OBJECTS_PER_SCAN)
     try:
         app(prog_name="wolfid")
