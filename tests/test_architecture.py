@@ -192,9 +192,10 @@ def test_every_help_has_an_example(cli, command):
     assert f"Example: wolfid {command}" in " ".join(cli(command, "--help").stdout.split())
 
 
-@pytest.mark.parametrize("command", [(), ("export",), ("identify",)])
-def test_switches_show_no_type(cli, command):
-    assert "bool" not in cli(*command, "--help").stdout.lower()
+@pytest.mark.parametrize("command", ["", *COMMANDS])
+def test_help_shows_no_python_type(cli, command):
+    text = cli(*command.split(), "--help").stdout
+    assert not re.findall(r"<(?:bool|str|int|float|path|list)\b", text)
 
 
 def test_version(cli):

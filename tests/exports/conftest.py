@@ -71,7 +71,7 @@ def export(cli, tmp_path):
             "export", tmp_path / "plant.json", "--to", to, "--save", tmp_path / save, *flags
         )
         assert result.exit_code == 0, result.stderr
-        return tmp_path / save, result.stderr
+        return tmp_path / save, result.stdout + result.stderr
 
     return run
 

@@ -208,3 +208,13 @@ def test_refusals(model, to, message):
 
 def test_double_is_refused(cli):
     assert "use q31" in cli("export", "resonator", "--to", "q15", "--double").stderr
+
+
+def test_the_figures_take_standard_output_unless_the_code_does(cli, tmp_path):
+    saved = cli("export", "resonator", "--to", "q15", "--save", tmp_path / "resonator.h")
+    printed = cli("export", "resonator", "--to", "q15")
+
+    assert saved.stdout.startswith("Response error")
+    assert "Response error" not in saved.stderr
+    assert printed.stdout == (tmp_path / "resonator.h").read_text("utf-8")
+    assert printed.stderr == saved.stdout

@@ -153,3 +153,10 @@ def test_the_default_grey_wolves_need_neither_numba_nor_scipy():
     )
 
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_a_preset_that_uses_the_whole_budget_gets_a_note(cli):
+    words = "minimize", "sphere", "--preset", "luo2016", "--set", "iterations=2", "--budget"
+
+    assert "whole budget" in cli(*words, 100).stderr
+    assert cli(*words, 1000).stderr == ""

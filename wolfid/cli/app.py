@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand, TyperGroup
+from typer.core import TyperArgument, TyperCommand, TyperGroup
 
 from wolfid import WolfidError, __version__
 from wolfid.cli import terminal
@@ -23,22 +23,24 @@ COMMANDS = (
 _OBJECTS_PER_SCAN = 250_000
 
 
-def _with_bare_switches(parameters: list[Any]) -> list[Any]:
-    """Keep the help from showing a type beside a switch, which takes no value."""
+def _without_type_names(parameters: list[Any]) -> list[Any]:
+    """Keep the help from showing a type beside a switch, or beside an argument's name."""
     for parameter in parameters:
         if getattr(parameter, "is_flag", False):
             parameter.metavar = ""
+        elif isinstance(parameter, TyperArgument):
+            parameter.display_type_rich = lambda ctx: None  # type: ignore[method-assign]
     return parameters
 
 
 class _Command(TyperCommand):
     def get_params(self, ctx: Any) -> list[Any]:
-        return _with_bare_switches(super().get_params(ctx))
+        return _without_type_names(super().get_params(ctx))
 
 
 class _Group(TyperGroup):
     def get_params(self, ctx: Any) -> list[Any]:
-        return _with_bare_switches(super().get_params(ctx))
+        return _without_type_names(super().get_params(ctx))
 
 
 app = typer.Typer(cls=_Group, no_args_is_help=True, pretty_exceptions_enable=False)

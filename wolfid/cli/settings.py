@@ -37,9 +37,11 @@ SetOption = Annotated[
     ),
 ]
 Effort = Annotated[
-    float, typer.Option("--effort", help="Scale the search.", rich_help_panel=_PANEL)
+    float, typer.Option("--effort", metavar="X", help="Scale the search.", rich_help_panel=_PANEL)
 ]
-Seed = Annotated[int, typer.Option("--seed", help="Fix the result.", rich_help_panel=_PANEL)]
+Seed = Annotated[
+    int, typer.Option("--seed", metavar="N", help="Fix the result.", rich_help_panel=_PANEL)
+]
 
 
 def chosen_optimizer(

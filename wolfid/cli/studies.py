@@ -33,7 +33,11 @@ Out = Annotated[
 Jobs = Annotated[
     int | None,
     typer.Option(
-        "--jobs", help="Processes to use.", show_default="all cores", rich_help_panel=_PANEL
+        "--jobs",
+        metavar="N",
+        help="Processes to use.",
+        show_default="all cores",
+        rich_help_panel=_PANEL,
     ),
 ]
 Scheduler = Annotated[

@@ -47,18 +47,24 @@ def command(
             "Without a label it goes to every optimizer that has it.",
         ),
     ] = None,
-    runs: Annotated[int, Option(help="Runs of each optimizer on each problem.")] = 20,
+    runs: Annotated[int, Option(metavar="N", help="Runs of each optimizer on each problem.")] = 20,
     budget: Annotated[
-        int | None, Option(help="Evaluations per run.", show_default="the task's own")
+        int | None, Option(metavar="N", help="Evaluations per run.", show_default="the task's own")
     ] = None,
-    seed: Annotated[int, Option(help="Fixes the problem instances and every run.")] = 0,
+    seed: Annotated[
+        int, Option(metavar="N", help="Fixes the problem instances and every run.")
+    ] = 0,
     problems: Annotated[
         str | None,
         Option(metavar="PATTERNS", help="Keep only some problems, such as 'resonator,*/noisy'."),
     ] = None,
     target: Annotated[
         float | None,
-        Option(help="The largest error that is a success.", show_default="each problem's own"),
+        Option(
+            metavar="X",
+            help="The largest error that is a success.",
+            show_default="each problem's own",
+        ),
     ] = None,
     as_json: terminal.Json = False,
     out: Out = None,
@@ -71,26 +77,29 @@ def command(
     no_shift: Annotated[
         bool, _for_task("--no-shift", "Suite: leave each optimum in its usual place.")
     ] = False,
-    poles: Annotated[int | None, _for_task("--poles", "Recording: the model's poles.")] = None,
-    zeros: Annotated[int | None, _for_task("--zeros", "Recording: the model's zeros.")] = None,
-    delay: Annotated[int | None, _for_task("--delay", "Recording: its delay in samples.")] = None,
+    poles: Annotated[int | None, _for_task("--poles", "Recording: the model's poles.", "N")] = None,
+    zeros: Annotated[int | None, _for_task("--zeros", "Recording: the model's zeros.", "N")] = None,
+    delay: Annotated[
+        int | None, _for_task("--delay", "Recording: its delay in samples.", "N")
+    ] = None,
     criterion: Annotated[
         str | None, _for_task("--criterion", "PID: the integral to minimize.", "itae|iae")
     ] = None,
     limit: Annotated[
-        float | None, _for_task("--limit", "Model: the actuator's limit, per unit of set point.")
+        float | None,
+        _for_task("--limit", "Model: the actuator's limit, per unit of set point.", "X"),
     ] = None,
     bounds: Annotated[
         list[str] | None, _for_task("--bounds", "Function: each coordinate's range.", "LOW:HIGH")
     ] = None,
     dimension: Annotated[
-        int | None, _for_task("--dimension", "Function: repeat one range this many times.")
+        int | None, _for_task("--dimension", "Function: repeat one range this many times.", "N")
     ] = None,
     vectorized: Annotated[
         bool, _for_task("--vectorized", "Function: it takes one candidate per row.")
     ] = False,
     optimum: Annotated[
-        float | None, _for_task("--optimum", "Function: its lowest value, if you know it.")
+        float | None, _for_task("--optimum", "Function: its lowest value, if you know it.", "X")
     ] = None,
 ) -> None:
     """Find out which optimizer suits a task, with equal budgets and tests of significance.

@@ -10,7 +10,8 @@ from wolfid.errors import FileError
 
 def command(
     out: Annotated[
-        Path, Option(help="The folder for the recording, the model and the report.")
+        Path,
+        Option(metavar="FOLDER", help="The folder for the recording, the model and the report."),
     ] = Path("wolfid-demo"),
     force: saving.Force = False,
 ) -> None:

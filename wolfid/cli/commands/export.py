@@ -21,11 +21,15 @@ def command(
         ),
     ] = None,
     save: Annotated[
-        Path | None, Option(help="The file to write. Without it, text goes to standard output.")
+        Path | None,
+        Option(metavar="FILE", help="The file to write. Without it, text goes to standard output."),
     ] = None,
     name: Annotated[
         str | None,
-        Option(help="The prefix of the names in C. Without it, the model file's name is used."),
+        Option(
+            metavar="NAME",
+            help="The prefix of the names in C. Without it, the model file's name is used.",
+        ),
     ] = None,
     double: Annotated[bool, Option("--double", help="Use double precision in C.")] = False,
     force: saving.Force = False,
@@ -49,12 +53,14 @@ def command(
     if save is not None and not saving.is_standard_output(save):
         formats.write(exported, save)
         terminal.note(f"Saved {save}.")
+        for figure in exported.notes:
+            terminal.paragraph(figure, "none")
     elif isinstance(exported.content, str):
         terminal.print_data([exported.content])
+        for figure in exported.notes:
+            terminal.note(figure)
     else:
         raise OptionError("A MAT file is binary. Name it with --save, such as --save model.mat.")
-    for note in exported.notes:
-        terminal.note(note)
     if name is not None and to not in formats.IN_C:
         terminal.warn(f"--name has no effect on the {to} format, whose names are fixed.")
     for warning in exported.warnings:

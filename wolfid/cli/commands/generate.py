@@ -14,19 +14,25 @@ def command(
     kind: Annotated[
         str, Option("--input", help="gaussian, uniform, prbs, chirp or step.", metavar="KIND")
     ] = "gaussian",
-    length: Annotated[int, Option(help="The number of samples.")] = 1000,
+    length: Annotated[int, Option(metavar="N", help="The number of samples.")] = 1000,
     amplitude: Annotated[
-        float, Option(help="The input's standard deviation, or the peak of a chirp or step.")
+        float,
+        Option(metavar="X", help="The input's standard deviation, or the peak of a chirp or step."),
     ] = 1.0,
     noise: Annotated[
-        float, Option(help="The standard deviation of white noise added to the output.")
+        float,
+        Option(metavar="X", help="The standard deviation of white noise added to the output."),
     ] = 0.0,
-    seed: Annotated[int, Option(help="Fixes the input and the noise.")] = 0,
+    seed: Annotated[int, Option(metavar="N", help="Fixes the input and the noise.")] = 0,
     fs: Annotated[
-        float | None, Option(help="The sample rate in hertz, for a plant that has none.")
+        float | None,
+        Option(metavar="HZ", help="The sample rate in hertz, for a plant that has none."),
     ] = None,
     save: Annotated[
-        Path | None, Option(help="A .csv or .wav file. Without it, CSV goes to standard output.")
+        Path | None,
+        Option(
+            metavar="FILE", help="A .csv or .wav file. Without it, CSV goes to standard output."
+        ),
     ] = None,
     force: saving.Force = False,
 ) -> None:

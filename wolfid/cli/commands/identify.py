@@ -32,10 +32,15 @@ def command(
     source: reading.Source,
     columns: reading.ResponseOptions,
     save: Annotated[
-        Path | None, Option(help="Write the model to this JSON file, or - to print it.")
+        Path | None,
+        Option(metavar="FILE", help="Write the model to this JSON file, or - to print it."),
     ] = None,
-    report: Annotated[Path | None, Option(help="Write a report to this HTML file.")] = None,
-    plot: Annotated[Path | None, Option(help="Draw to this .png, .svg or .pdf file.")] = None,
+    report: Annotated[
+        Path | None, Option(metavar="FILE", help="Write a report to this HTML file.")
+    ] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw to this .png, .svg or .pdf file.")
+    ] = None,
     force: saving.Force = False,
     json: terminal.Json = False,
     verbose: Annotated[

@@ -16,7 +16,9 @@ class Kind(StrEnum):
 
 
 def command(
-    kind: Annotated[Kind, Argument(help="What to list.", metavar="KIND")],
+    kind: Annotated[
+        Kind, Argument(help="optimizers, functions, suites or plants.", metavar="KIND")
+    ],
     name: Annotated[
         str | None,
         Argument(

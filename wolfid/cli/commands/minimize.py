@@ -36,14 +36,14 @@ def command(
         list[str] | None,
         Option(metavar="LOW:HIGH", help="One range per coordinate, or one for all of them."),
     ] = None,
-    dimension: Annotated[int | None, Option(help="The number of coordinates.")] = None,
+    dimension: Annotated[int | None, Option(metavar="N", help="The number of coordinates.")] = None,
     shift: Annotated[
         int | None, Option(metavar="SEED", help="Move a named function's optimum within its box.")
     ] = None,
     vectorized: Annotated[
         bool, Option("--vectorized", help="Your function takes one candidate per row.")
     ] = False,
-    budget: Annotated[int, Option(help="The most evaluations to make.")] = 25_000,
+    budget: Annotated[int, Option(metavar="N", help="The most evaluations to make.")] = 25_000,
     seed: Seed = 0,
     as_json: terminal.Json = False,
 ) -> None:
@@ -101,7 +101,7 @@ def command(
         terminal.out.print(f"At            {', '.join(f'{value:.8g}' for value in found.x)}")
         terminal.out.print(f"Evaluations   {found.nfev:,} by {name_of(chosen)}, seed {seed}")
     if preset is not None and found.nfev == budget:
-        terminal.note("The budget ended before the preset's iterations. Raise --budget for those.")
+        terminal.note("The whole budget was used. If the preset takes more, raise --budget.")
 
 
 def _benchmark(

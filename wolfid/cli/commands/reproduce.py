@@ -21,9 +21,9 @@ def command(
         bool, Option("--full", help="Follow the paper's whole protocol. It can take days.")
     ] = False,
     runs: Annotated[
-        int | None, Option(help="Runs per table entry.", show_default="the protocol's")
+        int | None, Option(metavar="N", help="Runs per table entry.", show_default="the protocol's")
     ] = None,
-    seed: Annotated[int, Option(help="Fixes every run.")] = 0,
+    seed: Annotated[int, Option(metavar="N", help="Fixes every run.")] = 0,
     as_json: terminal.Json = False,
     out: Out = None,
     force: saving.Force = False,

@@ -20,7 +20,10 @@ def command(
     ],
     source: reading.InputSource,
     save: Annotated[
-        Path | None, Option(help="A .csv or .wav file. Without it, CSV goes to standard output.")
+        Path | None,
+        Option(
+            metavar="FILE", help="A .csv or .wav file. Without it, CSV goes to standard output."
+        ),
     ] = None,
     force: saving.Force = False,
 ) -> None:

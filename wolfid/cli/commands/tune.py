@@ -19,13 +19,17 @@ def command(
     ],
     controller: Annotated[str, Option(help="The kind of controller.", metavar="pi|pid")] = "pi",
     sensitivity: Annotated[
-        float, Option(help="The limit on peak sensitivity: 1.2 is cautious, 2 is aggressive.")
+        float,
+        Option(
+            metavar="X", help="The limit on peak sensitivity: 1.2 is cautious, 2 is aggressive."
+        ),
     ] = 1.6,
     noise_gain: Annotated[
         float | None,
         Option(
+            metavar="X",
             help="The limit on the gain from measurement noise to the actuator. "
-            "Without it, a PID may have 20 times the best PI's."
+            "Without it, a PID may have 20 times the best PI's.",
         ),
     ] = None,
     input: Annotated[
@@ -36,10 +40,14 @@ def command(
         str | None,
         Option(help="The output to hold, among several: name or number.", metavar="CHANNEL"),
     ] = None,
-    save: Annotated[Path | None, Option(help="Write the controller as a C header.")] = None,
+    save: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the controller as a C header.")
+    ] = None,
     double: Annotated[bool, Option("--double", help="Use double precision in C.")] = False,
-    report: Annotated[Path | None, Option(help="Write an HTML report.")] = None,
-    plot: Annotated[Path | None, Option(help="Draw the responses: .png, .svg or .pdf.")] = None,
+    report: Annotated[Path | None, Option(metavar="FILE", help="Write an HTML report.")] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the responses: .png, .svg or .pdf.")
+    ] = None,
     json: terminal.Json = False,
     force: saving.Force = False,
     optimizer: settings.OptimizerOption = "gwo",
