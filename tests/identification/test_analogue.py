@@ -192,3 +192,29 @@ def test_rounding_puts_no_root_of_a_stable_section_outside(end, rng):
 def test_a_dead_response_among_several_is_named():
     with pytest.raises(wolfid.WolfidError, match="output 2: The response is all zero"):
         wolfid.fit_response(AUDIO, np.outer(gains_of(*RESONANCE), [1, 0]))
+
+
+@pytest.mark.parametrize("share", [0.2, 2])
+def test_noise_is_not_blamed_on_the_order(rng, warned, share):
+    result = wolfid.fit_response(AUDIO, noisy(rng, gains_of(*RESONANCE), share))
+
+    assert result.verdict.grade != "good"
+    assert warned(result, "as noise does")
+    assert not warned(result, "Try more poles")
+
+
+def test_values_that_noise_made_small_buy_no_notch():
+    rngs = map(np.random.default_rng, range(12))
+    fits = [wolfid.fit_response(AUDIO, noisy(rng, gains_of(*RESONANCE), 0.2)) for rng in rngs]
+
+    assert [len(fit.continuous.poles) for fit in fits] == [2] * 12
+
+
+def test_a_short_delay_is_not_imitated_by_poles_far_above_the_band():
+    hertz = np.geomspace(10, 1e8, 141)
+    s = 1j * hertz[:, None] / [300, 2e4]
+    gains = np.prod((1 + s + s**2) / (1 + 0.3 * s + s**2), axis=1) * np.exp(-0.3j * hertz / 1e8)
+    system = wolfid.fit_response(hertz, gains).continuous
+
+    assert len(system.poles) == 4
+    assert system.dead_time == pytest.approx(0.3 / TURN / 1e8)

@@ -115,3 +115,18 @@ def test_the_band_takes_angles_by_name_and_refuses_them_as_cycles(rng):
     assert_allclose(band(angles=result.frequencies), band(result.frequencies / (2 * np.pi)))
     with pytest.raises(wolfid.WolfidError, match=r"band\(angles="):
         band(result.frequencies)
+
+
+def test_a_noisy_equalizer_curve_is_fitted_closer_than_its_noise(rng):
+    hertz, sos = np.geomspace(20, 20_000, 121), []
+    for centre, level, quality in [(45, 4, 3), (200, -3, 2), (2500, 3, 2), (10_000, -4, 1)]:
+        angle, root = 2 * np.pi * centre / 48_000, 10 ** (level / 40)
+        width = np.sin(angle) / (2 * quality)
+        b, a = ([1 + w, -2 * np.cos(angle), 1 - w] for w in (width * root, width / root))
+        sos.append(np.array([*b, *a]) / a[0])
+    true = np.abs(signal.sosfreqz(sos, hertz, fs=48_000)[1])
+    measured = true * 10 ** (0.05 * rng.normal(size=len(hertz)) / 20)
+    result = wolfid.fit_response(hertz, measured, fs=48_000, weights="relative")
+
+    assert len(result.model.poles) == 8
+    assert np.abs(20 * np.log10(np.abs(result.fitted) / true)).max() < 0.08

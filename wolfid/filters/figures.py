@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -87,14 +87,19 @@ def engineering_figures(model: SingleOutput) -> Figures:
 
 def analogue_figures(system: ContinuousModel, fs: float) -> Figures:
     """Return the figures of a system in s. Each mode's `pole` is that of its filter at `fs`."""
-    rates = sorted((s for s in system.poles.tolist() if s.imag >= 0), key=lambda s: -s.real)
+    others = system.poles[system.poles != 0]
+    integrators = len(system.poles) - len(others)
+    gain = float(replace(system, poles=others).response(0.0).real) + 0.0
+    rates = sorted((s for s in others.tolist() if s.imag >= 0), key=lambda s: -s.real)
     rates = [complex(s.real) if s.imag < -_NO_ROTATION * s.real else s for s in rates]
     return Figures(
-        dc_gains=(float(system.response(0.0).real),),
+        dc_gains=(math.copysign(math.inf, gain) if integrators else gain,),
         dead_times=(system.dead_time,),
         modes=tuple(_mode_at(s, cmath.exp(s / fs)) for s in rates),
         time_unit="s",
         frequency_unit="Hz",
+        integrators=integrators,
+        slopes=(gain,) if integrators else None,
     )
 
 

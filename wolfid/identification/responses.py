@@ -17,7 +17,7 @@ from wolfid.identification.result import ResponseFit, account_of
 from wolfid.identification.search.pole_search import PoleSearch
 from wolfid.identification.search.progress import ProgressCallback
 from wolfid.identification.selection.refusals import require_usable_response
-from wolfid.identification.selection.responses import at_one_rate, estimate_outputs
+from wolfid.identification.selection.responses import at_one_rate, estimate_outputs, is_out_of_reach
 from wolfid.optimizers.search import Optimizer
 
 
@@ -49,8 +49,9 @@ def fit_response(
         response: Complex gains, with a column for each output if there are several. Real values
             are linear magnitudes, and give a minimum-phase filter that fits the magnitude alone.
         weights: One per frequency, or "relative" to fit as evenly as a plot in decibels looks, or
-            "noise" to weight by the noise that the data show. That is the default, unless poles
-            and zeros are both given: then all frequencies count alike.
+            "noise" to weight by the noise that the data show. That is the default, but all
+            frequencies count alike for a digital filter whose poles and zeros are both given, and
+            for an analogue system that is given too few poles to follow them all.
         band: The lowest and highest frequency to fit.
         analogue: Fit H(s), whose `poles` and `zeros` are then counted, and sample it at `fs` or at
             a rate high enough to follow it. By default, frequencies beyond π without a rate are
@@ -72,16 +73,22 @@ def fit_response(
         with naming(one.labels, len(given)):
             require_usable_response(one, options)
     weighting = weights if isinstance(weights, str | None) else "given"
-    by_noise = weighting == "noise" or (weighting is None and None in (poles, zeros))
+    is_analogue = given[0].is_analogue
+    is_plain = None not in (poles, zeros) and not is_analogue
+    by_noise = weighting == "noise" or (weighting is None and not is_plain)
     provenance = options.provenance(
         weights=weighting,
         band=band and [None if end is None else float(end) for end in band],
-        **({"analogue": True, "fs": given[0].fs} if given[0].is_analogue else {}),
+        **({"analogue": True, "fs": given[0].fs} if is_analogue else {}),
     )
     asked = checked_sharing(shared_poles)
     with one_thread():
         search = PoleSearch(options.optimizer, options.seed, options.effort, progress)
         fits = estimate_outputs(given, options, search, by_noise=by_noise, shared=asked)
+        may_be_plain = weighting is None and is_analogue and poles is not None
+        if may_be_plain and any(map(is_out_of_reach, fits)):
+            # Too small a structure would give up the peak to follow the tail.
+            fits = estimate_outputs(given, options, search, by_noise=False, shared=asked)
         parts = at_one_rate([part for fit in fits for part in pooled(fit, coloured=False)])
         results = [_result(*pair, search, provenance) for pair in zip(parts, given, strict=True)]
     if len(results) == 1:

@@ -114,6 +114,7 @@ class Result(ABC):
             | {"pole": [mode["pole"].real, mode["pole"].imag]}
             for mode in figures["modes"]
         ]
+        figures["dc_gains"] = tuple(g if math.isfinite(g) else None for g in figures["dc_gains"])
         figures["curves"] = [asdict(one) for one in curve_figures(self.model)]
         return {
             "model": self.model.to_dict(),

@@ -1,6 +1,7 @@
 """The weighted error of a complex frequency response."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,6 +17,7 @@ from wolfid.filters.continuous import ContinuousModel
 from wolfid.filters.model import Model
 from wolfid.identification.criteria import delays as guessing
 from wolfid.identification.criteria.criterion import Criterion, colour_of_modes, radius_limit
+from wolfid.identification.criteria.shared import SharedCriterion
 from wolfid.identification.data.response import Response
 from wolfid.identification.fit import Fit
 from wolfid.identification.numerics import basis, denominators
@@ -50,6 +52,8 @@ class ResponseCriterion(Criterion):
     lag: float | None = None
     #: The rate at which to sample an analogue system, if the data give none.
     rate: float | None = None
+    #: How many poles of an analogue system are held at s = 0. A negative number counts zeros.
+    integrators: int = 0
 
     @property
     def shows_modes(self) -> bool:
@@ -62,10 +66,11 @@ class ResponseCriterion(Criterion):
             return math.inf
         frequencies, sizes = self.response.frequencies, np.abs(self.response.output) + 1e-300
         is_high = frequencies > frequencies[-1] / _LAST_STRETCH
+        held = max(self.integrators, 0)
         if is_high.all() or np.ptp(frequencies[is_high]) == 0:
-            return 0
+            return held
         slope = np.polyfit(np.log(frequencies[is_high]), np.log(sizes[is_high]), 1)[0]
-        return max(math.ceil(slope - _LEVEL), 0)
+        return held + max(math.ceil(slope - _LEVEL), 0)
 
     @cached_property
     def _emphasis(self) -> Array:
@@ -112,6 +117,9 @@ class ResponseCriterion(Criterion):
     def _posed(self, delays: Delays) -> dict[str, Any]:
         angles = self.response.angles
         limits = {"radius": radius_limit(self._duration)}
+        channel = self._emphasis * np.exp(-1j * angles * delays[0])
+        if self.integrators and self.response.centre:
+            channel *= (1j * self.response.frequencies / self.response.centre) ** -self.integrators
         if self.response.is_analogue:
             # An integrator stays a little way off, and the error of that is not misfit.
             nearest = min(angles[angles > 0][0], np.pi - angles[-1]) + 1e-300
@@ -121,7 +129,7 @@ class ResponseCriterion(Criterion):
             "criterion": self,
             "delays": delays,
             "angles": angles,
-            "channels": np.array([self._emphasis * np.exp(-1j * angles * delays[0])]),
+            "channels": np.array([channel]),
             "target": self._target,
             "is_analogue": self.response.is_analogue,
             "inputs": 1,
@@ -178,7 +186,9 @@ class ResponseCriterion(Criterion):
             np.asarray(centre * (1 - 2 / np.where(roots == -1, 1e-16, 1 + roots)), np.complex128)
             for roots in (self._zeros(fit), denominators.roots_of(fit.denominator))
         )
-        lag = fit.problem.lag if isinstance(fit.problem, Untimed) else 0.0
+        zeros = np.pad(zeros, (max(-self.integrators, 0), 0))
+        poles = np.pad(poles, (max(self.integrators, 0), 0))
+        lag = lag_of(fit)
         wanted = self._peak * fit.problem.fitted(fit) / self._emphasis
         system = from_roots(zeros, poles, frequencies, wanted, has_phase=self.response.has_phase)
         return replace(system, dead_time=float(max(lag, 0.0) / (2 * np.pi * frequencies[-1])))
@@ -221,3 +231,19 @@ def criterion_of(fit: Fit) -> ResponseCriterion:
     """Return the criterion of a fit to one response."""
     assert isinstance(fit.criterion, ResponseCriterion)
     return fit.criterion
+
+
+def lag_of(fit: Fit) -> float:
+    """Return an output's lag in radians at its top frequency, or 0 if its timing is known."""
+    return fit.problem.lag if isinstance(fit.problem, Untimed) else 0.0
+
+
+def revised(fit: Fit, change: Callable[[ResponseCriterion], ResponseCriterion]) -> Criterion:
+    """Return a fit's criterion with each output's changed, and with the lags that it found."""
+    parts = []
+    for part in fit.each:
+        own = change(criterion_of(part))
+        parts.append(replace(own, lag=None if own.lag is None else lag_of(part)))
+    if isinstance(fit.criterion, SharedCriterion):
+        return replace(fit.criterion, parts=tuple(parts))
+    return parts[0]

@@ -10,14 +10,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wolfid.arrays import Array, one_of, positive_number
+from wolfid.arrays import Array, ComplexArray, one_of, positive_number
 from wolfid.errors import OptionError, SignalError
 from wolfid.identification.data.data import LARGEST, MAX_OUTPUTS, SMALLEST, Data, Labels, naming
-from wolfid.identification.data.response_noise import Noise, noise_of, relative_noise
+from wolfid.identification.data.response_noise import (
+    DEEPEST,
+    Noise,
+    lowest_seen,
+    noise_of,
+    relative_noise,
+)
 
 MAX_POINTS = 1_000_000
 # Frequencies printed with few digits may pass half the rate by this share.
 _ROUNDING = 1e-6
+# Under weights that do not follow the size, errors are relative down to this share of the peak.
+_FLOOR = 0.03
+# A knee within this factor of the deepest allowed was set by that limit, and not by noise.
+_AT_LIMIT = 3
+_PER_NEPER = 20 / np.log(10)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -107,6 +118,29 @@ class Response(Data):
         if self.is_analogue or not self.has_phase:
             return self.under(relative_noise(self.output))
         return self
+
+    def deepened(self, by_noise: bool = False) -> Response:
+        """Lower the knee, if an analogue curve runs on below the limit that it was held at."""
+        sizes = np.abs(self.output)
+        limit = DEEPEST * sizes.max()
+        if not (self.is_analogue and self.knee and self.knee < _AT_LIMIT * limit):
+            return self
+        if _AT_LIMIT * (knee := lowest_seen(self.output)) > limit:
+            return self
+        noise = noise_of(sizes, self.output, knee / sizes.max())
+        if noise and by_noise and not noise.is_faint:
+            return self.under(noise)
+        return self.under(relative_noise(self.output, noise.knee if noise else knee))
+
+    def decibels_off(self, fitted: ComplexArray) -> np.ndarray:
+        """Return the errors as a Bode plot shows them, down to the knee."""
+        sizes = np.abs(self.output)
+        knee = self.knee or _FLOOR * sizes.max()
+        if self.has_phase:
+            errors = (self.output - fitted) / np.hypot(np.maximum(sizes, np.abs(fitted)), knee)
+        else:
+            errors = np.arcsinh(sizes / knee) - np.arcsinh(np.abs(fitted) / knee)
+        return np.asarray(_PER_NEPER * errors)
 
     def without_phase(self) -> Response:
         return replace(self, outputs=np.abs(self.outputs))

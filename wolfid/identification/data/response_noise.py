@@ -11,9 +11,9 @@ import numpy as np
 
 from wolfid.arrays import Array, Mask
 
-#: No knee lies deeper under the peak, so that a notch cannot claim all of the weight.
+#: At first no knee lies deeper under the peak, so that a notch cannot claim all of the weight.
 DEEPEST = 1e-5
-_KNEES = np.geomspace(DEEPEST, 10, 19)
+_KNEES_PER_DECADE = 3
 _FEWEST_POINTS, _MOST_POINTS = 24, 4096
 # Noise keeps its power under differencing. Values that keep under this share are a smooth curve.
 _ROUGH = 0.5
@@ -22,9 +22,14 @@ _FAINT = 0.005
 # A spur is this many standard deviations high. Its flanks are not, and are that many times lower.
 # Its variance is taken to be the third number times its power.
 _SPUR, _OVER_FLANKS, _LEFT_OUT = 6, 3, 100
+# Noise accounts for a dip of up to this many standard deviations.
+_DIP = 4
 # The trend is a median over at least this many points, and this many of them span the data. It
 # counts where it departs by this many standard errors, and moves a variance by that factor at most.
 _WINDOW, _WINDOWS, _SIGNIFICANT, _STEEPEST = 48, 24, 2.5, 1e3
+# Values are no floor of noise if, over this many in a row, each step is within that many nepers
+# and radians of the last. None under the third share of the peak counts.
+_STRETCH, _STEADY, _ROUNDED = 8, 0.5, 1e-20
 
 
 class Noise(NamedTuple):
@@ -38,13 +43,38 @@ class Noise(NamedTuple):
         return self.share < _FAINT
 
 
-def relative_noise(values: np.ndarray) -> Noise:
+def relative_noise(values: np.ndarray, knee: float | None = None) -> Noise:
     """Return the noise under which every decibel counts alike."""
-    knee = DEEPEST * float(np.abs(values).max())
+    knee = knee or DEEPEST * float(np.abs(values).max())
     return Noise(np.maximum(np.abs(values), knee) ** 2, knee)
 
 
-def noise_of(sizes: Array, errors: np.ndarray) -> Noise | None:
+def lowest_seen(values: np.ndarray) -> float:
+    """Return the size down to which values follow a curve, and neither jump nor stand still."""
+    sizes = np.abs(values)
+    if len(values) < _STRETCH + 2:
+        return float(sizes.max())
+    with np.errstate(all="ignore"):
+        steps = values[1:] / values[:-1]
+        is_steady = (np.abs(np.log(steps[1:] / steps[:-1])) < _STEADY) & (steps[1:] != 1)
+    windows = np.lib.stride_tricks.sliding_window_view
+    levels = np.median(windows(sizes[1:-1], _STRETCH), axis=1)
+    lowest = levels[windows(is_steady, _STRETCH).all(axis=1)].min(initial=sizes.max())
+    return float(max(lowest, _ROUNDED * sizes.max()))
+
+
+def smooth_size(errors: np.ndarray) -> float:
+    """Return the root mean square of errors less their noise, which neighbours do not share.
+
+    It is 0 if noise could share as much by chance.
+    """
+    products = (errors[1:] * errors[:-1].conj()).real
+    if not products.sum() > _SIGNIFICANT * np.linalg.norm(products - products.mean()):
+        return 0.0
+    return float(np.sqrt(products.mean()))
+
+
+def noise_of(sizes: Array, errors: np.ndarray, deepest: float = DEEPEST) -> Noise | None:
     """Estimate the noise from how `errors` jump between neighbouring frequencies.
 
     They may be the response itself. Return None if they are too few, or too smooth to be noise.
@@ -56,13 +86,20 @@ def noise_of(sizes: Array, errors: np.ndarray) -> Noise | None:
         return None
     levels, peak = np.log(np.pad(fourth, 2, "edge") + 1e-300), sizes.max()
     some = slice(None, None, 1 + len(sizes) // _MOST_POINTS)
+    knees = peak * np.geomspace(deepest, 10, 1 + round(_KNEES_PER_DECADE * np.log10(10 / deepest)))
     # Absolute deviations are not swayed by sharp peaks, which jump as noise does.
-    gaps = levels[some] - np.log(sizes[some] ** 2 + (peak * _KNEES[:, None]) ** 2)
+    gaps = levels[some] - np.log(sizes[some] ** 2 + knees[:, None] ** 2)
     misfits = np.abs(gaps - np.median(gaps, axis=1, keepdims=True)).mean(axis=1)
-    knee = float(peak * _KNEES[misfits.argmin()])
+    knee = float(knees[misfits.argmin()])
     variances = sizes**2 + knee**2
     trend = _trend(levels - np.log(variances))
     powers = variances * trend * np.exp(np.median(levels - np.log(variances * trend))) / np.log(2)
+    # A value that noise has made small must not gain weight by it, or it would buy a notch.
+    usual = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(sizes, 2, "edge"), 5), axis=1)
+    is_dip = (sizes < usual) & (
+        (usual - sizes) ** 2 < _DIP**2 * powers * (usual**2 + knee**2) / variances
+    )
+    variances = np.where(is_dip, usual**2 + knee**2, variances)
     share = float(np.sqrt(np.mean(powers / (powers + sizes**2 + 1e-300))))
     is_spur = _spurs(errors, np.sqrt(powers))
     excess = np.where(is_spur, _LEFT_OUT * np.pad(second, 1) / (powers + 1e-300), 1.0)

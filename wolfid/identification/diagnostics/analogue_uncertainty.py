@@ -44,7 +44,20 @@ class AnalogueUncertainty(Uncertainty):
         roots, slopes = self._root_slopes()
         rates, stretches = self._rates(roots)
         errors, places = self._spread(slopes * stretches * np.exp(rates)), np.exp(rates)
+        if self._integrators > 0:
+            errors, places = np.append(errors, 0), np.append(places, 1)
         return np.array([errors[np.abs(places - pole).argmin()] for pole in self._model.poles])
+
+    @property
+    def _integrators(self) -> int:
+        return criterion_of(self._fit).integrators
+
+    @property
+    def slopes(self) -> tuple[float, ...] | None:
+        if self._integrators <= 0:
+            return None
+        (error,), _ = self._band_of_rest(np.zeros(1))
+        return (float(error * (self._centre * (self._model.fs or 1)) ** self._integrators),)
 
     def band(
         self,
@@ -53,7 +66,13 @@ class AnalogueUncertainty(Uncertainty):
         *,
         angles: ArrayLike | None = None,
     ) -> tuple[Array, Array]:
-        mapped = 2 * np.arctan(self._angles(frequencies, angles) / self._centre)
+        ratios = self._angles(frequencies, angles) / self._centre
+        size, turn = self._band_of_rest(2 * np.arctan(ratios), input)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return size * np.abs(ratios) ** -self._integrators, turn
+
+    def _band_of_rest(self, mapped: Array, input: int = 0) -> tuple[Array, Array]:
+        """Return the band of the system without the roots that are held at s = 0."""
         size, turn = super().band(input=input, angles=mapped)
         return size * (2 * np.cos(mapped / 2)) ** (self._fit.poles - self._fit.zeros), turn
 

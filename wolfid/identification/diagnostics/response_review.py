@@ -10,32 +10,30 @@ from wolfid.filters.analogue import FOLLOWS
 from wolfid.filters.continuous import ContinuousModel
 from wolfid.filters.figures import fit_percent
 from wolfid.filters.model import Model
-from wolfid.identification.criteria.responses import criterion_of
+from wolfid.identification.criteria.responses import criterion_of, lag_of
 from wolfid.identification.data.response import Response
+from wolfid.identification.data.response_noise import smooth_size
 from wolfid.identification.diagnostics import model_checks
 from wolfid.identification.diagnostics.analogue_uncertainty import AnalogueUncertainty
 from wolfid.identification.diagnostics.uncertainty import Uncertainty
-from wolfid.identification.diagnostics.verdict import EXACT_FIT, Finding, judge, poor_fit
+from wolfid.identification.diagnostics.verdict import EXACT_FIT, GOOD_FIT, Finding, judge, poor_fit
 from wolfid.identification.fit import Fit
 from wolfid.identification.numerics import denominators
 from wolfid.identification.search.pole_search import UTMOST_RADIUS, PoleSearch
-from wolfid.identification.selection.responses import lags_of
+from wolfid.identification.selection.modes import is_noise
 from wolfid.wording import with_prefix
 
 # Frequencies show a decay that is this many times slower than their spacing resolves.
 _BEYOND_SPACING = 5
 # An error of so many decibels, that is not noise, calls for care, or rules a model out.
 _VISIBLE, _GROSS = 1.0, 3.0
-# Under weights that do not follow the size, errors are relative down to this share of the peak.
-_FLOOR = 0.03
-_PER_NEPER = 20 / np.log(10)
 
 
 def review_response(fit: Fit, given: Response, search: PoleSearch) -> dict[str, Any]:
     """Judge the fit of one output. The figures are under the weights that were `given`."""
     criterion, model = criterion_of(fit), fit.model
     assert isinstance(model, Model)
-    used, (lag,) = criterion.response, lags_of(fit)
+    used, lag = criterion.response, lag_of(fit)
     data = given if used.has_phase else given.without_phase()
     system = criterion.system(fit) if data.is_analogue else None
     # What the model does not hold of the lag, in seconds or samples.
@@ -48,11 +46,11 @@ def review_response(fit: Fit, given: Response, search: PoleSearch) -> dict[str, 
     errors = np.abs(data.output - (fitted if data.has_phase else np.abs(fitted))) ** 2
     mse = float(np.average(errors, weights=data.weight))
     percent = fit_percent(mse, float(np.average(np.abs(data.output) ** 2, weights=data.weight)))
-    remedy = "Try more poles or a narrower band, and check that a lag is a negative phase."
     findings = [
         *model_checks.sparse_findings(model, data.count),
-        *(poor_fit(percent, remedy) or _misfit_findings(used, fitted)),
+        *(_fit_findings(fit, percent, fitted)),
         *_timing_findings(given, used, offset),
+        *_integrator_findings(criterion.integrators, data),
         *_lasting_findings(fit, data, percent > EXACT_FIT),
         *(_sampling_findings(model, system, data) if system else ()),
         *model_checks.order_findings(model, fit, search),
@@ -80,18 +78,25 @@ def review_response(fit: Fit, given: Response, search: PoleSearch) -> dict[str, 
     }
 
 
+def _fit_findings(fit: Fit, percent: float, fitted: ComplexArray) -> list[Finding]:
+    misfit = list(_misfit_findings(criterion_of(fit).response, fitted))
+    if misfit or not is_noise(fit):
+        remedy = "Try more poles or a narrower band, and check that a lag is a negative phase."
+        return poor_fit(percent, remedy) or misfit
+    remedy = (
+        "The error jumps from one frequency to the next, as noise does, so more poles will not "
+        "help. Check the sensor, drive harder or average more; if the jumps are real, measure "
+        "more finely."
+    )
+    return poor_fit(percent, remedy) or [Finding(remedy)] * (percent < GOOD_FIT)
+
+
 def _misfit_findings(data: Response, fitted: ComplexArray) -> Iterator[Finding]:
     """Judge as a Bode plot does, where a high fit can hide a poor match away from the peak."""
     if data.has_phase and data.knee is None:
         return
-    sizes = np.abs(data.output)
-    knee = data.knee or _FLOOR * sizes.max()
-    if data.has_phase:
-        errors = (data.output - fitted) / np.hypot(np.maximum(sizes, np.abs(fitted)), knee)
-    else:
-        errors = np.arcsinh(sizes / knee) - np.arcsinh(np.abs(fitted) / knee)
-    # Noise drops out of the product of neighbours.
-    smooth = _PER_NEPER * np.sqrt(max(np.mean(errors[1:] * errors[:-1].conj()).real, 0))
+    errors = data.deepened().decibels_off(fitted)
+    smooth = smooth_size(errors)
     if smooth > _VISIBLE:
         place = _place(data.frequencies[np.abs(errors).argmax()], data)
         yield Finding(
@@ -114,6 +119,16 @@ def _timing_findings(given: Response, used: Response, offset: float) -> Iterator
         yield Finding(
             f"The phase leads by {lead}, as it does without a timing reference. That was taken "
             "out, and the model has no delay. The true one is unknown.",
+            "good",
+        )
+
+
+def _integrator_findings(count: int, data: Response) -> Iterator[Finding]:
+    if count > 0:
+        times = {1: "", 2: " twice"}.get(count, f" {count} times")
+        yield Finding(
+            f"The response integrates{times}, so it has no DC gain. Any corner at which it levels "
+            f"off is too far below {_place(data.frequencies[0], data)} to show.",
             "good",
         )
 

@@ -29,11 +29,12 @@ def equation(system: ContinuousModel) -> str:
 
 
 def _factors(roots: ComplexArray) -> list[str]:
-    return [
+    at_origin = int(np.sum(roots == 0))
+    return [f"s^{at_origin}" if at_origin > 1 else "s"] * (at_origin > 0) + [
         f"(s^2{_term(-2 * root.real)} s{_term(abs(root) ** 2)})"
         if root.imag
         else f"(s{_term(-root.real)})"
-        for root in roots[roots.imag >= 0]
+        for root in roots[(roots.imag >= 0) & (roots != 0)]
     ]
 
 

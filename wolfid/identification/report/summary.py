@@ -93,6 +93,7 @@ def model_lines(result: Result) -> list[Line]:
     kind, rate = "DC gain", ""
     if figures.slopes:
         kind, rate = "Slope", f"per {figures.time_unit.removesuffix('s') or 's'}"
+        rate += {1: "", 2: "²"}.get(figures.integrators, f"^{figures.integrators}")
     system, lines = result._system, []
     roots = [("Poles", analogue.corners(system.poles) if system else _roots(model.poles))]
     for index, (symbol, branch) in enumerate(

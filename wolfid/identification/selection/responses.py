@@ -8,18 +8,22 @@ import numpy as np
 
 from wolfid.identification.criteria.criterion import Criterion
 from wolfid.identification.criteria.magnitudes import MagnitudeCriterion
-from wolfid.identification.criteria.responses import ResponseCriterion, criterion_of
-from wolfid.identification.criteria.shared import SharedCriterion, together
+from wolfid.identification.criteria.responses import (
+    ResponseCriterion,
+    criterion_of,
+    lag_of,
+    revised,
+)
+from wolfid.identification.criteria.shared import together
 from wolfid.identification.data.response import Response
 from wolfid.identification.data.response_noise import noise_of
 from wolfid.identification.fit import Fit
 from wolfid.identification.numerics import basis, denominators, resonances
 from wolfid.identification.numerics.frequency_domain import FrequencyDomain
 from wolfid.identification.numerics.phases import excess_lag, runs_backwards
-from wolfid.identification.numerics.untimed import Untimed
 from wolfid.identification.options import Options
 from wolfid.identification.search.pole_search import PoleSearch
-from wolfid.identification.selection import modes, sharing
+from wolfid.identification.selection import analogue, modes, sharing
 from wolfid.identification.selection.estimate import estimate, refit
 
 # A lag of fewer radians than this at the top frequency is not worth a second search.
@@ -46,6 +50,18 @@ def estimate_outputs(
     shared: bool | None,
 ) -> list[Fit]:
     """Return one fit of all responses if they share their poles, or else a fit of each."""
+    fits = _shared_or_own(responses, options, search, by_noise=by_noise, shared=shared)
+    return [analogue.finished(fit, options, search, by_noise=by_noise) for fit in fits]
+
+
+def _shared_or_own(
+    responses: Sequence[Response],
+    options: Options,
+    search: PoleSearch,
+    *,
+    by_noise: bool,
+    shared: bool | None,
+) -> list[Fit]:
     joint = None
     if len(responses) == 1 or shared is not False:
         with search.progress.part(0.95 if shared or len(responses) == 1 else 0.5):
@@ -70,6 +86,11 @@ def estimate_outputs(
         if sharing.sharing_pays(replace(joint, parts=parts), own):
             return [joint]
     return own
+
+
+def is_out_of_reach(fit: Fit) -> bool:
+    """Whether a fit leaves much error that is not noise."""
+    return fit.error_share > _HOPELESS and not modes.is_noise(fit)
 
 
 def at_one_rate(fits: list[Fit]) -> list[Fit]:
@@ -113,10 +134,13 @@ def _timing_is_in_doubt(fit: Fit) -> bool:
         return True
     if not criterion_of(fit.each[0]).response.is_analogue:
         return False
-    if modes.is_modal(fit) and 2 * modes.light_modes_of(fit) == fit.poles:
+    poles = denominators.roots_of(fit.denominator)
+    # The map crowds distant poles against the unit circle, so damping is judged in the s-plane.
+    rates = (poles - 1) * (poles + 1).conj()
+    if modes.is_modal(fit) and np.all(-rates.real < modes.LIGHT_DAMPING * np.abs(rates)):
         return False
     zeros = np.concatenate([basis.numerator_roots(fit.denominator, p.taps[0]) for p in fit.each])
-    roots = np.append(zeros[np.isfinite(zeros)], denominators.roots_of(fit.denominator))
+    roots = np.append(zeros[np.isfinite(zeros)], poles)
     is_above = np.abs(roots - 1) > np.abs(roots + 1) * np.tan(fit.problem.top_angle / 2)
     return bool(is_above.any() or np.any(np.abs(zeros) > 1))
 
@@ -158,15 +182,13 @@ def _best_timed(
 
 
 def lags_of(fit: Fit) -> list[float]:
-    """Return each output's lag in radians at its top frequency, or 0 if its timing is known."""
-    return [part.problem.lag if isinstance(part.problem, Untimed) else 0.0 for part in fit.each]
+    return [lag_of(part) for part in fit.each]
 
 
 def _reweighted(fit: Fit, options: Options, search: PoleSearch) -> Fit:
     """Refit under the noise that the residual shows, in which no peak can be taken for noise."""
-    criteria: list[Criterion] = []
-    gains = []
-    for part, lag in zip(fit.each, lags_of(fit), strict=True):
+    weighted, gains = {}, []
+    for part in fit.each:
         assert isinstance(part.problem, FrequencyDomain)
         criterion = criterion_of(part)
         response, fitted = criterion.response, criterion.fitted(part)
@@ -178,17 +200,10 @@ def _reweighted(fit: Fit, options: Options, search: PoleSearch) -> Fit:
         if noise:
             changes = np.log(noise.variances * response.weight)
             gains.append(np.mean(np.abs(changes - np.median(changes))))
-            response = response.under(noise)
-        criteria.append(
-            replace(criterion, response=response, lag=None if criterion.lag is None else lag)
-        )
+        weighted[criterion] = response.under(noise) if noise else response
     if max(gains, default=0) < _WORTH_RENEWING:
         return fit
-    renewed = (
-        replace(fit.criterion, parts=tuple(criteria))
-        if isinstance(fit.criterion, SharedCriterion)
-        else criteria[0]
-    )
+    renewed = revised(fit, lambda one: replace(one, response=weighted[one]))
     if np.mean(gains) > _FAR_FROM_NOISE:
         return estimate(
             renewed, replace(options, delays=(0,)) if any(lags_of(fit)) else options, search
