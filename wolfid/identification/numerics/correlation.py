@@ -74,7 +74,9 @@ def whitener(correlations: Array, count: int, floor: float = 0.0) -> tuple[Array
         reflection = -float(polynomial @ correlations[order:0:-1]) / share
         if not abs(reflection) < 1:
             break
-        polynomial = np.append(polynomial, 0) + reflection * np.append(0, polynomial[::-1])
+        longer = np.zeros(order + 1)
+        longer[:order] = polynomial
+        polynomial = longer + reflection * longer[::-1]
         share *= 1 - reflection**2
         best = min(best, (count * np.log(share) + 2 * order, polynomial, share), key=lambda b: b[0])
     return best[1:]
