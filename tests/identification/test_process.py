@@ -8,7 +8,7 @@ from scipy import signal
 from scipy.optimize import curve_fit
 
 import wolfid
-from wolfid.errors import OptionError
+from wolfid.errors import OptionError, SignalError
 
 FS, FINER = 2.0, 20
 
@@ -236,3 +236,8 @@ def test_one_step_of_a_slow_lag_passes_for_an_integrator_with_its_slope(rng, lea
         u, noisy(respond(2, [1000, 1], 2.5, u), rng), fs=FS, process="integrating"
     )
     assert result.process.gain == pytest.approx(2 / 1000, rel=0.15)
+
+
+def test_a_short_record_is_not_blamed_on_poles_that_were_not_given():
+    with pytest.raises(SignalError, match=r"Use a longer record\.$"):
+        wolfid.identify([0, 1, 1], [0, 0, 1], process="fopdt")

@@ -44,9 +44,10 @@ def _require_samples(record: Record, options: Options) -> None:
     usable = sum(int(np.count_nonzero(record.valid[run][delay:])) for run in record.runs)
     if usable < needed:
         after = f" after the delay of {delay:,}" if delay else ""
+        fewer = ", or fewer poles and zeros" if options.poles or options.zeros else ""
         raise SignalError(
             f"The output has {usable:,} samples{after}, and this model needs at least {needed}. "
-            "Use a longer record, or fewer poles and zeros" + (", or less delay." if delay else ".")
+            f"Use a longer record{fewer}" + (", or less delay." if delay else ".")
         )
 
 
