@@ -87,3 +87,32 @@ def test_the_measured_response_agrees_with_freqz(rng, is_step):
 
     assert len(angles) > 100
     assert_allclose(gains, signal.freqz([1, 0.2], [1, -0.6], angles)[1], rtol=0.06)
+
+
+def test_a_close_fit_is_not_rounded_to_100_in_the_title(rng):
+    hertz = np.geomspace(1, 1e4, 80)
+    gains = (1 + 4e-4 * rng.choice([-1, 1], 80)) / (1 + 1j * hertz / 300)
+    result = wolfid.fit_response(hertz, gains)
+
+    assert result.plot().get_suptitle().endswith("fit 99.96 %")
+    assert dict(result._fit_lines())["Worst error"].startswith("0.00")
+
+
+def test_a_loop_gain_is_drawn_whole_with_its_integrators_named():
+    hertz = np.geomspace(1, 1e5, 60)
+    figure = wolfid.fit_response(hertz, -1 / hertz**2 / (1 + 1j * hertz / 30)).plot()
+    axes = {one.get_label(): one for one in figure.axes}
+
+    assert axes["gain"].get_ylim()[0] < -260
+    assert axes["phase"].get_ylim()[1] < -170
+    assert axes["roots"].get_xlim()[0] > 0.01
+    assert [text.get_text() for text in axes["roots"].texts] == ["← 2 poles at 0 Hz"]
+
+
+def test_several_records_are_drawn_beside_their_responses(rng):
+    u = rng.normal(size=400)
+    y = np.transpose([signal.lfilter(b, [1, -0.8], u) for b in ([1], [-2])])
+    figure = wolfid.identify(u, y, poles=1, zeros=0, delay=0, shared_poles=True).plot()
+
+    labels = [axes.get_ylabel() for axes in figure.axes[::2]]
+    assert labels == ["output 1", "magnitude (dB)", "output 2", "magnitude (dB)"]

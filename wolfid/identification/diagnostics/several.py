@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Generic, Protocol, TypeVar
 
-from wolfid.identification.diagnostics.verdict import Grade, Verdict
+from wolfid.identification.diagnostics.verdict import Grade, Verdict, fit_text
 
 _WORST_FIRST: tuple[Grade, ...] = "bad", "caution", "good"
 _MOST_NAMED = 6
@@ -65,7 +65,7 @@ class Several(Generic[Each]):
     def verdict(self) -> Verdict:
         grades = [one.verdict.grade for one in self.outputs]
         grade = next(grade for grade in _WORST_FIRST if grade in grades)
-        low, high = (f"{end(one.fit_percent for one in self.outputs):.1f}" for end in (min, max))
+        low, high = (fit_text(end(one.fit_percent for one in self.outputs)) for end in (min, max))
         fits = low if low == high else f"{low} to {high}"
         text = f"Its {len(grades)} outputs fit {fits} %."
         if len(set(grades)) > 1:

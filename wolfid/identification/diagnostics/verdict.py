@@ -79,6 +79,12 @@ def uncertainty_text(spread: float) -> str:
     return f"about {percent:g} %" if percent < 100 else "100 % or more"
 
 
+def fit_text(percent: float) -> str:
+    """Write a fit with one decimal, or with as many more as keep it from rounding to 100."""
+    texts = (f"{percent:.{places}f}" for places in (1, 2, 3, 4))
+    return next((text for text in texts if float(text) != 100), "100")
+
+
 def poor_fit(fit_percent: float, remedy: str) -> list[Finding]:
     if fit_percent >= POOR_FIT:
         return []

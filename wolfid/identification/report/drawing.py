@@ -14,6 +14,7 @@ from wolfid.drawing.pages import embedded, render_page
 from wolfid.filters.base import BaseModel
 from wolfid.filters.model import UnstableModel
 from wolfid.identification.diagnostics.curve_figures import curves_of
+from wolfid.identification.diagnostics.verdict import fit_text
 from wolfid.identification.report import panels, summary
 from wolfid.identification.selection.modes import LIGHT_DAMPING
 
@@ -22,6 +23,9 @@ if TYPE_CHECKING:
 
 # This many peaks, within that ratio of frequencies, crowd each other on a logarithmic axis.
 _MANY_PEAKS, _WIDEST_RATIO = 3, 50
+
+#: A title, and what draws on an upper and a lower axes.
+View = tuple[str, Callable[[Axes, Axes], None]]
 
 
 class Plot(NamedTuple):
@@ -57,9 +61,9 @@ class Drawing(ABC):
         ]
         return len(modes) >= _MANY_PEAKS and max(modes) < _WIDEST_RATIO * min(modes)
 
-    def draw_match(self, above: Axes, below: Axes) -> None:
-        """Draw the model over the data that it was fitted to."""
-        self.draw_response(above, below)
+    def views(self) -> list[View]:
+        """Return what a figure of several outputs shows of this one."""
+        return [("", self.draw_response)]
 
     def draw_roots(self, axes: Axes) -> None:
         panels.pole_zero_panel(axes, self.result)
@@ -76,7 +80,7 @@ class Drawing(ABC):
         """Draw the filter's panels, under full rows of the given names and heights."""
         result = self.result
         kind = "stabilized fit" if isinstance(result._linear, UnstableModel) else "fit"
-        title = f"{summary.structure_text(result)}: {kind} {result.fit_percent:.1f} %"
+        title = f"{summary.structure_text(result)}: {kind} {fit_text(result.fit_percent)} %"
         figure.suptitle(title, x=0.01, horizontalalignment="left", fontweight="bold")
         rows: list[Any] = [*([name] * 2 for name in above), ["gain", "roots"], ["phase", "step"]]
         curves = curves_of(result.model)[-2:]

@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from wolfid.drawing.figures import BLUE, new_figure
 from wolfid.drawing.pages import render_page
+from wolfid.identification.diagnostics.verdict import fit_text
 from wolfid.identification.report import modes, summary
 from wolfid.identification.report.drawing import plot, python_call
 
@@ -25,18 +26,31 @@ _LONGEST_NAME = 14
 
 def overview(result: MultiOutputResult) -> Figure:
     shown = result.outputs[:_MOST_DRAWN]
-    rows = -(-len(shown) // 2)
-    with new_figure((10.2, 0.4 + 3.4 * rows)) as figure:
+    cells = [
+        (_title(name, one, source), draw)
+        for name, one in zip(result.names, shown, strict=False)
+        for source, draw in one._drawing().views()
+    ]
+    # A record takes a row for each output, and responses alone stand two abreast.
+    columns = max(len(cells) // len(shown), 2)
+    rows = -(-len(cells) // columns)
+    with new_figure((6.2 * columns, 0.4 + 3.7 * rows)) as figure:
         title = modes.structure_text(result)
         title += f"; the first {len(shown)} are drawn" * (len(shown) < len(result.outputs))
         figure.suptitle(title, x=0.01, horizontalalignment="left", fontweight="bold")
-        grid = figure.add_gridspec(2 * rows, 2, height_ratios=[2, 1] * rows)
-        for index, (name, one) in enumerate(zip(result.names, shown, strict=False)):
-            row, column = divmod(index, 2)
+        grid = figure.add_gridspec(2 * rows, columns, height_ratios=[2, 1] * rows)
+        for index, (heading, draw) in enumerate(cells):
+            row, column = divmod(index, columns)
             above, below = (figure.add_subplot(grid[2 * row + k, column]) for k in (0, 1))
-            one._drawing().draw_match(above, below)
-            above.set_title(f"{_short(name)}: {one.fit_percent:.1f} %", loc="left", pad=22)
+            draw(above, below)
+            above.set_title(heading, loc="left", pad=22)
     return figure
+
+
+def _title(name: str, result: Result, source: str) -> str:
+    if source:
+        return f"{_short(source)} → {_short(name)}"
+    return f"{_short(name)}: fit {fit_text(result.fit_percent)} %"
 
 
 def page(result: MultiOutputResult, command: str | None) -> str:
@@ -55,12 +69,21 @@ def page(result: MultiOutputResult, command: str | None) -> str:
         structure=modes.structure_text(result),
         result=result,
         output_table=modes.output_table(result),
-        mode_table=modes.mode_table(result, _MOST_SHAPES),
+        mode_tables=_mode_tables(result),
         mode_plots=mode_plots,
         panels=[_panel(*pair) for pair in zip(result.names, result.outputs, strict=True)],
         search=summary.search_text(first),
         command=command or python_call(result.model, first._drawing().call),
     )
+
+
+def _mode_tables(result: MultiOutputResult) -> list[modes.Table]:
+    """Part the shapes from frequency and damping, so that a narrow page can stack the two."""
+    header, rows = modes.mode_table(result, _MOST_SHAPES)
+    first = len(modes.mode_table(result, 0)[0])
+    figures = header[:first], [row[:first] for row in rows]
+    shapes = [header[0], *header[first:]], [[row[0], *row[first:]] for row in rows]
+    return [figures, shapes] if header[first:] else [figures]
 
 
 def _panel(name: str, result: Result) -> dict[str, Any]:

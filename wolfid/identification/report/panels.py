@@ -189,6 +189,8 @@ def bode_panel(
     angles = np.union1d(np.geomspace(low, high, 600), probe_angles(branch.sos).clip(low, high))
     gain = branch.response(angles) * np.exp(1j * angles * branch.delay)
     level, phase = _decibels(gain), np.degrees(np.unwrap(np.angle(gain)))
+    if integrators := result.figures.integrators:
+        phase -= 360 * np.round((phase[0] + 90 * integrators - 45) / 360)
     dots = {"linestyle": "none", "marker": ".", "markersize": 5, "color": _MEASURED}
     above.semilogx(seen_at * per_angle, _decibels(seen), gid="measured", **dots)
     above.semilogx(angles * per_angle, level, color=BLUE, gid="model")
@@ -199,7 +201,11 @@ def bode_panel(
         below.semilogx(seen_at * per_angle, turned, **dots)
     below.semilogx(angles * per_angle, phase, color=BLUE)
     bottom, top = above.get_ylim()
-    above.set_ylim(max(bottom, level.max() - 120), min(top, level.max() + 25) + 1)
+    # The model's notches are cut off, but not a stretch that was measured.
+    deepest = min(
+        level.max() - 120, np.quantile(_decibels(seen), 0.02) - 10 if len(seen) else np.inf
+    )
+    above.set_ylim(max(bottom, deepest), min(top, level.max() + 25) + 1)
     below.set_ylim(
         min(below.get_ylim()[0], phase.min() - 5), max(below.get_ylim()[1], phase.max() + 5)
     )
@@ -215,7 +221,7 @@ def bode_panel(
     above.tick_params(labelbottom=False)
     below.sharex(above)
     below.set_xlim(low * per_angle, high * per_angle)
-    below.set_ylabel("phase less delay (°)" if branch.delay else "phase (°)")
+    below.set_ylabel("phase less\ndelay (°)" if branch.delay else "phase (°)")
     below.set_xlabel(f"frequency ({result.figures.frequency_unit})")
 
 

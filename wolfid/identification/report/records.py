@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,11 +15,14 @@ from wolfid.filters.curves import with_curves
 from wolfid.identification.data.record import Record
 from wolfid.identification.diagnostics.scoring import residual_of
 from wolfid.identification.report import panels
-from wolfid.identification.report.drawing import Drawing, Plot, plot, stacked
+from wolfid.identification.report.drawing import Drawing, Plot, View, plot, stacked
 from wolfid.identification.report.spectra import measured_response
 
 if TYPE_CHECKING:
     from wolfid.identification.result import Identification
+
+# A figure of several outputs has room for the responses to this many inputs.
+_MOST_INPUTS = 4
 
 
 class RecordDrawing(Drawing):
@@ -41,7 +45,10 @@ class RecordDrawing(Drawing):
         error = residual_of(self.record, result.held_out or result.fit)
         noise_power = float(np.mean(np.diff(error) ** 2)) / 2
         angles, gains = measured_response(
-            self._into_filter(), [b.delay for b in branches], noise_power
+            self._into_filter(),
+            [b.delay for b in branches],
+            noise_power,
+            is_even=self.has_many_peaks,
         )
         low = min(2 * np.pi / max(self.record.lengths), 0.1)
         # A step test shows the slowest corner, even if that lies below the record's first bin.
@@ -51,8 +58,13 @@ class RecordDrawing(Drawing):
         if self.has_many_peaks:
             below.set_xscale("linear")
 
-    def draw_match(self, above: Axes, below: Axes) -> None:
-        panels.record_panel(above, below, self.record, self.result.fit, self.result.held_out)
+    def views(self) -> list[View]:
+        result, inputs = self.result, self.record.labels.inputs[:_MOST_INPUTS]
+        scores = self.record, result.fit, result.held_out
+        return [
+            ("", lambda above, below: panels.record_panel(above, below, *scores)),
+            *((name, partial(self.draw_response, index=k)) for k, name in enumerate(inputs)),
+        ]
 
     def main_plots(self) -> list[Plot]:
         return [*self._record_plots(), *self._response_plots()]

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from wolfid.drawing.figures import BLUE, GREEN, RED, new_figure
 from wolfid.identification.report import panels
 from wolfid.identification.report.drawing import Drawing, stacked
+from wolfid.wording import counted
 
 if TYPE_CHECKING:
     from wolfid.identification.result import ResponseFit
@@ -62,8 +63,11 @@ class ResponseDrawing(Drawing):
             ),
             (system.poles, {"marker": "x", "color": RED, "markeredgewidth": 1.6, "label": "poles"}),
         ):
-            sizes = np.abs(roots) + 1e-300
-            axes.semilogx(sizes / (2 * np.pi), -roots.real / sizes, linestyle="none", **style)
+            rest = roots[roots != 0]
+            axes.semilogx(abs(rest) / (2 * np.pi), -rest.real / abs(rest), linestyle="", **style)
+            if count := len(roots) - len(rest):
+                note = f"← {counted(count, 'pole' if roots is system.poles else 'zero')} at 0 Hz"
+                axes.text(0.02, 0.78, note, color=style["color"], transform=axes.transAxes)
         band = self.result.frequencies[self.result.frequencies > 0]
         axes.axvspan(band[0], band[-1], color=GREEN, alpha=0.09, linewidth=0, label="measured")
         axes.set(xlabel="natural frequency (Hz)", ylabel="damping (1 is real)")

@@ -6,7 +6,7 @@ from scipy import fft
 from wolfid.arrays import Array, ComplexArray
 from wolfid.identification.data.record import Record
 
-_POINTS = 300
+_POINTS, _EVEN_POINTS = 300, 1200
 _MOST_SAMPLES = 2**21
 # A band is drawn if the inputs have this share of their highest density there, the output is this
 # many times its noise, and the inputs explain this share of it. That many bins always average out.
@@ -14,12 +14,13 @@ _PRESENT, _ABOVE_NOISE, _COHERENT, _WIDE = 1e-5, 5, 0.5, 100
 
 
 def measured_response(
-    record: Record, delays: list[int], noise_power: float = 0.0
+    record: Record, delays: list[int], noise_power: float = 0.0, *, is_even: bool = False
 ) -> tuple[Array, ComplexArray]:
     """Return angles, and each input's response at them without its delay.
 
     It divides spectra averaged over narrow bands, and keeps the bands in which the inputs are
     present and explain most of the output. Known delays keep the phase steady within a band.
+    The bands widen with frequency, unless they are to be even, as many sharp peaks need.
     """
     onset = record.onset
     is_struck = onset.is_transient and not onset.is_constant
@@ -42,7 +43,8 @@ def measured_response(
     channels /= (scales := np.abs(channels).max(axis=(0, 2)) + 1e-300)[:, None]
 
     narrowest = len(delays) * (1 if onset.is_quiet else 3)
-    edges = np.geomspace(1, len(angles) / narrowest + 1, _POINTS)[:-1].astype(int) - 1
+    spaced, points = (np.linspace, _EVEN_POINTS) if is_even else (np.geomspace, _POINTS)
+    edges = spaced(1, len(angles) / narrowest + 1, points)[:-1].astype(int) - 1
     starts = np.unique(edges) * narrowest
     starts = starts[starts <= len(angles) - narrowest]
     products = (np.sum(channels[:, [i]].conj() * channels, axis=0) for i in range(len(scales)))

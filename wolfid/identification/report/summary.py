@@ -14,13 +14,15 @@ from wolfid.identification.diagnostics.model_checks import format_root
 from wolfid.identification.diagnostics.uncertainty import Z95
 from wolfid.identification.report import analogue, process
 from wolfid.identification.structure import Candidate
-from wolfid.wording import counted
+from wolfid.wording import counted, with_prefix
 
 if TYPE_CHECKING:
     from wolfid.identification.result import Identification, ResponseFit, Result
 
 # An interval under this share of its value does not show in the digits printed.
 _INVISIBLE = 5e-5
+# A smaller error has no place worth naming.
+_INVISIBLE_DECIBELS = 1e-3
 Line = tuple[str, str]
 
 
@@ -145,13 +147,19 @@ def response_lines(result: ResponseFit) -> list[Line]:
     span = f"{result.frequencies[0]:,.6g} to {result.frequencies[-1]:,.6g} {unit}"
     is_seen = (result.measured != 0) & (result.fitted != 0)
     ratio = result.fitted[is_seen] / result.measured[is_seen]
-    typical = f"{np.median(np.abs(20 * np.log10(np.abs(ratio)))):.2g} dB"
+    gaps = np.abs(20 * np.log10(np.abs(ratio)))
+    typical = f"{np.median(gaps):.2g} dB"
     if np.iscomplexobj(result.measured):
         typical += f" and {np.median(np.abs(np.angle(ratio, deg=True))):.2g}°"
-    return [
+    lines = [
         ("Fit", f"{result.fit_percent:.2f} % on {len(result.frequencies):,} frequencies, {span}"),
         ("Median error", typical),
     ]
+    if gaps.max(initial=0) > _INVISIBLE_DECIBELS:
+        place = result.frequencies[is_seen][gaps.argmax()]
+        where = with_prefix(place, unit) if result.model.fs else f"{place:.3g} {unit}"
+        lines.append(("Worst error", f"{gaps.max():.2g} dB, at {where}"))
+    return lines
 
 
 def leaders(result: Result) -> list[Candidate]:
