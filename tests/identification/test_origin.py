@@ -87,6 +87,14 @@ def test_a_high_pass_has_its_zeros_at_zero():
 
     assert result.continuous.zeros.tolist() == [0, 0]
     assert result.figures.dc_gains == (0,)
+    assert dict(summary.model_lines(result))["DC gain"] == "0"
+
+
+def test_exact_data_keep_no_pole_that_stood_in_for_an_integrator():
+    hertz = np.geomspace(0.01, 30, 90)
+    system = wolfid.fit_response(hertz, (1 + 1j * hertz) ** 2 / (1j * hertz) ** 3).continuous
+
+    assert system.poles.tolist() == [0, 0, 0]
 
 
 @pytest.mark.parametrize(("share", "seconds"), [(0, 0), (0.03, 0), (0.01, 3e-8)])

@@ -58,7 +58,7 @@ def chosen_text(result: Result) -> str:
 
 
 def _with_interval(value: float, error: float | None) -> str:
-    if error is None or Z95 * error < _INVISIBLE * abs(value):
+    if error is None or Z95 * error <= _INVISIBLE * abs(value):
         return f"{value:.5g}"
     return f"{value:.4g} ± {Z95 * error:.2g}"
 

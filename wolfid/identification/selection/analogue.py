@@ -49,7 +49,7 @@ def _pinned(fit: Fit, options: Options, search: PoleSearch) -> Fit:
             continue
         held = _succeeding(held, fit) if poles and zeros else held
         # The choice of order distrusts poles that never decay, so it may have gone round them.
-        is_doubtful = poles > zeros and not (held.is_exact or modes.is_modal(held))
+        is_doubtful = poles > zeros and not modes.is_modal(held)
         return _chosen_again(held, options, search) if is_doubtful else held
     return fit
 
