@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -81,11 +82,17 @@ def penalty(spans: Spans, count: int) -> float:
 
 def _regression(factor: Array, finest: Spans, spans: Spans) -> tuple[float, Array]:
     """Return the cost of some spans, given the factor of the finest, and each lag's coefficient."""
-    sums = np.array([[a <= lag < b for a, b in spans] for lag, _ in finest], dtype=float)
-    columns, target = factor[:, :-1] @ sums.reshape(len(finest), len(spans)), factor[:, -1]
+    columns, target = factor[:, :-1] @ _membership(finest, spans), factor[:, -1]
     coefficients = np.linalg.lstsq(columns, target)[0]
     left = float(np.sum((target - columns @ coefficients) ** 2) + _ROUNDING * (target @ target))
     return left, np.repeat(coefficients, np.array([b - a for a, b in spans], dtype=int))
+
+
+@lru_cache(maxsize=256)
+def _membership(finest: Spans, spans: Spans) -> Array:
+    """Return a row for each of the finest spans, with a 1 under the span that holds it."""
+    sums = np.array([[a <= lag < b for a, b in spans] for lag, _ in finest], dtype=float)
+    return sums.reshape(len(finest), len(spans))
 
 
 def _spans(order: int, reach: int, edges: tuple[int, ...] = _EDGES) -> Spans:
