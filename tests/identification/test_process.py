@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 
 import numpy as np
 import pytest
@@ -241,3 +242,29 @@ def test_one_step_of_a_slow_lag_passes_for_an_integrator_with_its_slope(rng, lea
 def test_a_short_record_is_not_blamed_on_poles_that_were_not_given():
     with pytest.raises(SignalError, match=r"Use a longer record\.$"):
         wolfid.identify([0, 1, 1], [0, 0, 1], process="fopdt")
+
+
+@pytest.mark.parametrize(
+    ("trouble", "warning"),
+    [
+        ("resonance", "too poor"),
+        ("echo", "an echo"),
+        ("ramp", "stability limit"),
+        ("change", "fit falls"),
+    ],
+)
+def test_remedies_do_not_ask_for_poles_zeros_or_delay(trouble, warning):
+    rng = np.random.default_rng(0)
+    u = rng.normal(size=900)
+    lag = signal.lfilter([0, 1], [1, -0.5], u)
+    y = {
+        "resonance": signal.lfilter([0, 1], [1, 0, 0.9], u),
+        "echo": lag + 0.5 * np.append(np.zeros(150), u[:-150]),
+        "ramp": np.cumsum(np.append(0, u[:-1])),
+        "change": lag * np.where(np.arange(900) < 675, 1, 0.4),
+    }[trouble]
+
+    text = " ".join(wolfid.identify(u, noisy(y, rng), process="fopdt", noise="white").warnings)
+
+    assert warning in text
+    assert not re.search(r"(more|fewer|leave) poles|--(poles|zeros|delay)", text)

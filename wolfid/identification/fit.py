@@ -105,6 +105,10 @@ class Fit:
         return self.problem.forced_energy(self)
 
     @cached_property
+    def zeros_gap(self) -> float:
+        return self.problem.zeros_gap(self)
+
+    @cached_property
     def colour(self) -> Colour:
         return self.criterion.colour(self)
 

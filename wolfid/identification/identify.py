@@ -25,9 +25,13 @@ from wolfid.identification.search.progress import ProgressCallback
 from wolfid.identification.selection.plants import estimate_plants
 from wolfid.identification.selection.process import fit_process
 from wolfid.identification.selection.refusals import require_usable_record
+from wolfid.identification.selection.slow_poles import tempered
 from wolfid.identification.selection.start import settle_start
 from wolfid.optimizers.search import Optimizer
 from wolfid.wording import counted
+
+# The likeliest fit, which gives the intervals, and the one that becomes the model.
+_Fits = tuple[Fit, Fit]
 
 
 def identify(
@@ -146,35 +150,42 @@ def _identified(
     for record in records:
         with naming(record.labels, len(records)):
             require_usable_record(record, options)
-    fits: Sequence[tuple[Fit | None, PoleSearch]] = [(None, search)] * len(records)
+    fits: Sequence[tuple[_Fits | None, PoleSearch]] = [(None, search)] * len(records)
     if options.process and shared and len(records) > 1:
         raise OptionError("Process models cannot share poles. Leave one of them out.")
     is_shared, shared = False, False if options.process else shared
     if options.method != "direct":
         with search.progress.part(0.9):
             found = estimate_plants(records, options, search, shared)
-        fits = [(part, own) for fit, own in found for part in pooled(fit, coloured=True)]
+        fits = [
+            (pair, own)
+            for fit, own in found
+            for pair in zip(
+                pooled(fit, coloured=True), tempered(fit, options, own).each, strict=True
+            )
+        ]
         is_shared = len(found) < len(records)
     elif shared and len(records) > 1:
         raise OptionError("The direct method cannot share poles. Use the default method.")
     results = []
-    for whole, second, (fit, own) in zip(wholes, seconds, fits, strict=True):
+    for whole, second, (pair, own) in zip(wholes, seconds, fits, strict=True):
         with naming(whole.labels, len(wholes)):
-            results.append(_judged(fit, whole, second, options, own))
+            results.append(_judged(pair, whole, second, options, own))
     return results, is_shared
 
 
 def _judged(
-    fit: Fit | None, whole: Record, second: Record | None, options: Options, search: PoleSearch
+    pair: _Fits | None, whole: Record, second: Record | None, options: Options, search: PoleSearch
 ) -> Identification:
     model: SingleOutput
-    process = None
-    if fit is None:
+    fit, process = None, None
+    if pair is None:
         model, trace, used = fit_directly(whole.before_holdout(options.holdout), options)
         account = account_of(trace, {DIRECT: used}, trace.errors[DIRECT])
     else:
+        fit, final = pair
         with search.holding_poles(fit.borrowed is not None):
-            final = settle_start(fit, options, search)
+            final = settle_start(final, options, search)
         if options.process:
             fit, final = fit_process(fit, final, options, search)
             process = process_of(options.process, fit, final)

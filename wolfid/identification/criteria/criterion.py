@@ -52,7 +52,12 @@ class Criterion(ABC):
 
     @property
     def models_noise(self) -> bool:
-        """Whether drift and hum have a model of their own, so that no pole gains by them."""
+        """Whether drift and hum have a model of their own."""
+        return False
+
+    @property
+    def may_integrate(self) -> bool:
+        """Whether one pole near 1 is to be expected, and is no sign of drift."""
         return False
 
     @property

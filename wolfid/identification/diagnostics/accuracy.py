@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from wolfid.filters.model import LinearModel
+from wolfid.identification.criteria.process import ProcessFit
 from wolfid.identification.criteria.records import criterion_of
 from wolfid.identification.diagnostics.residuals import ResidualTests
 from wolfid.identification.diagnostics.scoring import Score
@@ -75,7 +76,7 @@ def accuracy(
     if score.fit_percent < POOR_FIT and (
         spreads[main] > _USELESS_SPREAD or (is_misfit and (score.stabilized or not criterion.noise))
     ):
-        return None, findings + poor_fit(score.fit_percent, _remedy(tests))
+        return None, findings + poor_fit(score.fit_percent, _remedy(fit, tests))
     if is_misfit and (criterion.noise or score.fit_percent < _TRUE_FIT or _misses_much(fit, tests)):
         findings.append(
             Finding(
@@ -128,10 +129,12 @@ def _evidence_findings(fit: Fit, score: Score) -> Iterator[Finding]:
         )
 
 
-def _remedy(tests: ResidualTests) -> str:
+def _remedy(fit: Fit, tests: ResidualTests) -> str:
     if tests.follows_input:
+        is_process = isinstance(fit, ProcessFit)
+        richer = "Leave --process out" if is_process else "Try more poles or another delay"
         return (
-            "The input explains more than this model does. Try more poles or another delay, "
+            f"The input explains more than this model does. {richer}, "
             "and check that the system is linear at this level."
         )
     return (

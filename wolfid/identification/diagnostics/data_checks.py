@@ -5,17 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 from numpy import fft
 
-from wolfid.arrays import Array
+from wolfid.arrays import Array, Mask
 from wolfid.filters.model import LinearModel
 from wolfid.identification.data.onset import is_nearly_constant
 from wolfid.identification.data.record import Record
 from wolfid.identification.diagnostics.scoring import Score
 from wolfid.identification.diagnostics.verdict import CLOSE_FIT, EXACT_FIT, Finding
 from wolfid.identification.numerics import correlation
+from wolfid.identification.selection.frozen import frozen
 from wolfid.identification.selection.outliers import (
     FEWEST_HELD,
     at_limits,
     clipping_limits,
+    kinds_set_aside,
     piled_up,
     spikes,
 )
@@ -32,6 +34,9 @@ _MOST_LINES, _BINS_PER_LINE, _LOBE, _REMAINDER, _JUMP = 8, 20, 3, 0.003, 0.2
 # An input that is held for this share of the time, or has fewer levels, is meant to be flat.
 _MOSTLY_HELD, _MANY_LEVELS = 0.7, 50
 _LISTED = 5
+# An output is updated slowly if this share of at least that many changes comes at the shortest
+# wait. That casts doubt if it turns the phase by this many radians at the typical frequency.
+_REGULAR, _FEWEST_UPDATES, _NOTABLE_LAG = 0.5, 20, 0.03
 # Decimation aims at this typical frequency in radians per sample, and leaves this many samples.
 _WELL_SAMPLED, _ENOUGH_SAMPLES, _WORTH_DECIMATING = 0.1, 400, 5
 
@@ -42,6 +47,7 @@ def data_findings(
     yield from gaps(record)
     yield from _excitation(model, record)
     yield from input_clipping(record, score)
+    yield from slow_updates(record, score)
     if may_decimate:
         yield from _oversampling(model, record, score)
 
@@ -78,7 +84,7 @@ def _excitation(model: LinearModel, record: Record) -> Iterator[Finding]:
         if lines is not None:
             content = "a ramp or a single sine" if lines == 1 else f"{lines} frequencies"
             yield Finding(
-                f"Poor excitation: {_called('input', name)} holds little more than {content}, "
+                f"Poor excitation: {called('input', name)} holds little more than {content}, "
                 f"which cannot pin down the filter at other frequencies. {_RICHER}",
                 "bad",
             )
@@ -92,7 +98,7 @@ def _excitation(model: LinearModel, record: Record) -> Iterator[Finding]:
             )
 
 
-def _called(role: str, name: str) -> str:
+def called(role: str, name: str) -> str:
     return f"the {role}" if name == role else f"the {role} '{name}'"
 
 
@@ -114,18 +120,23 @@ def _spectral_lines(u: Array, most: int) -> int | None:
 
 def outliers(record: Record, score: Score, remedy: str | None) -> Iterator[Finding]:
     """Count the outliers that were set aside, or with a remedy, warn of those that were not."""
-    clipped = at_limits(record, record.limits) & record.set_aside
-    output = _called("output", record.labels.output)
-    if clipped.any():
+    aside, output = kinds_set_aside(record), called("output", record.labels.output)
+    if (clipped := aside["clipped"]).any():
         yield Finding(
             f"Clipping: {output} stays at {_listed(record.limits)} for {clipped.sum():,} samples "
             f"({100 * clipped.mean():.2g} %), which were kept out of the fit.",
             "good",
         )
-    if (places := np.flatnonzero(record.set_aside & ~clipped)).size:
+    if aside["frozen"].any():
+        yield Finding(
+            f"{_frozen_at(aside['frozen'], record)}, which were kept out of the fit.", "good"
+        )
+    if (places := np.flatnonzero(aside["spikes"])).size:
         yield Finding(f"{_spikes_at(places, record)} in {output}: kept out of the fit.", "good")
     if remedy is None or record.set_aside.any() or score.fit_percent > EXACT_FIT:
         return
+    if (is_frozen := frozen(record, score.simulated)).any():
+        yield Finding(f"{_frozen_at(is_frozen, record)}. {remedy}")
     if limits := clipping_limits(record, score.simulated, score.counted):
         share = 100 * at_limits(record, limits).mean()
         yield Finding(
@@ -140,9 +151,45 @@ def _listed(limits: tuple[float, ...]) -> str:
     return " or ".join(f"{limit:.6g}" for limit in limits)
 
 
-def _spikes_at(places: np.ndarray, record: Record) -> str:
+def _numbers(places: np.ndarray, record: Record) -> str:
     listed = ", ".join(f"{record.number(at):,}" for at in places[:_LISTED])
-    return f"{counted(len(places), 'spike')} (at {listed}{', ...' * (len(places) > _LISTED)})"
+    return listed + ", ..." * (len(places) > _LISTED)
+
+
+def _spikes_at(places: np.ndarray, record: Record) -> str:
+    return f"{counted(len(places), 'spike')} (at {_numbers(places, record)})"
+
+
+def _frozen_at(is_frozen: Mask, record: Record) -> str:
+    starts = np.flatnonzero(np.diff(1 * is_frozen, prepend=0) > 0)
+    return (
+        f"A frozen sensor: {called('output', record.labels.output)} repeats one value from "
+        f"sample {_numbers(starts, record)}, for {is_frozen.sum():,} samples in all"
+    )
+
+
+def slow_updates(record: Record, score: Score) -> Iterator[Finding]:
+    """Warn of an output that is logged more often than it is measured."""
+    span = correlation.excerpt(score.simulated[record.longest_run])
+    output, simulated = (one[record.longest_run][span] for one in (record.output, score.simulated))
+    steps = np.abs(np.diff(output))
+    waits = np.diff(np.flatnonzero(steps > 0))
+    if len(waits) < _FEWEST_UPDATES or waits.min() < 2 or not simulated.std() > 0:
+        return
+    period = float(np.mean(waits[waits <= waits.min() + 1]))
+    # A coarse sensor waits too, but for as long as it takes the output to move by a step.
+    is_regular = np.mean(waits <= waits.min() + 1) > _REGULAR
+    lag = (period - 1) / 2
+    if is_regular and score.fit_percent < CLOSE_FIT:
+        yield Finding(
+            f"The output is updated only every {period:.3g} samples, which makes the model lag by "
+            f"{lag:.2g}. If the plant's own response is wanted, blank the repeated values.",
+            "caution" if lag * _typical_angle(simulated) > _NOTABLE_LAG else "good",
+        )
+
+
+def _typical_angle(signal: Array) -> float:
+    return float(np.std(np.diff(signal)) / np.std(signal) + 1e-12)
 
 
 def input_clipping(record: Record, score: Score) -> Iterator[Finding]:
@@ -161,7 +208,7 @@ def input_clipping(record: Record, score: Score) -> Iterator[Finding]:
         )
         if is_gradual and held.mean() < _MOSTLY_HELD and len(np.unique(u)) > _MANY_LEVELS:
             yield Finding(
-                f"Clipping: {_called('input', name)} is flat at its extremes for "
+                f"Clipping: {called('input', name)} is flat at its extremes for "
                 f"{100 * held.mean():.2g} % of the samples. If the recorder clipped, and not the "
                 "signal itself, record again with a wider range."
             )
@@ -173,8 +220,9 @@ def _oversampling(model: LinearModel, record: Record, score: Score) -> Iterator[
     # An integrator's output is slow however fast its lags are.
     if score.fit_percent > CLOSE_FIT or not np.ptp(simulated) > 0 or model.branches[0].integrators:
         return
-    typical_angle = np.std(np.diff(simulated)) / np.std(simulated) + 1e-12
-    factor = int(min(_WELL_SAMPLED / typical_angle, min(record.lengths) / _ENOUGH_SAMPLES))
+    factor = int(
+        min(_WELL_SAMPLED / _typical_angle(simulated), min(record.lengths) / _ENOUGH_SAMPLES)
+    )
     if factor >= _WORTH_DECIMATING:
         yield Finding(
             "The record is heavily oversampled, which crowds the poles towards 1 and makes the "

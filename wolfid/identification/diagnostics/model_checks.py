@@ -46,14 +46,15 @@ def coefficient_findings(model: LinearModel) -> Iterator[Finding]:
         yield Finding(precision.COEFFICIENTS_WARNING, "good")
 
 
-def start_findings(fit: Score) -> Iterator[Finding]:
+def start_findings(fit: Score, *, is_process: bool = False) -> Iterator[Finding]:
     if fit.stabilized:
         return
     if fit.initial == "estimated" and fit.fit_from_rest < _HUGE_STATE:
+        rest = ". Record" if is_process else ", or with too many poles. Use fewer, or record"
         yield Finding(
             f"From rest the fit is {fit.fit_from_rest:,.0f} %: the model matches the record only "
             "because a huge initial state cancels its own response. That happens with an unstable "
-            "plant under feedback, or with too many poles. Use fewer, or record in open loop.",
+            f"plant under feedback{rest} in open loop.",
             "bad",
         )
     elif fit.fit_from_rest < fit.fit_percent - _LARGE_STATE:
@@ -66,14 +67,16 @@ def start_findings(fit: Score) -> Iterator[Finding]:
 
 
 def echo_findings(
-    model: LinearModel, tests: ResidualTests, fit_percent: float
+    model: LinearModel, tests: ResidualTests, fit_percent: float, *, is_process: bool
 ) -> Iterator[Finding]:
     if tests.echo is None or fit_percent > CLOSE_FIT:
         return
     delay = min(tests.echo, *(branch.delay for branch in model.branches))
     zeros = max(tests.echo, model.branches[0].delay) - delay + len(model.a) - 1
     remedy = f"Try --delay {delay} --zeros {zeros}."
-    if fit_percent < POOR_FIT / 2:
+    if is_process:
+        remedy = "A process has one dead time, so leave --process out."
+    elif fit_percent < POOR_FIT / 2:
         remedy = f"It may be the main response: try --delay {tests.echo}."
     elif zeros > MAX_ZEROS:
         remedy = f"That is beyond the {MAX_ZEROS} zeros that a model can have; try --decimate."
@@ -111,7 +114,9 @@ def _is_mostly_ramps(record: Record) -> bool:
     return False
 
 
-def stability_findings(model: LinearModel, duration: float, is_exact: bool) -> Iterator[Finding]:
+def stability_findings(
+    model: LinearModel, duration: float, is_exact: bool, *, is_process: bool
+) -> Iterator[Finding]:
     poles = model.poles[model.branches[0].integrators :]
     if len(poles) == 0 or np.abs(poles).max() >= 1:
         return
@@ -124,13 +129,15 @@ def stability_findings(model: LinearModel, duration: float, is_exact: bool) -> I
             "The system is slower than the record is long, integrates, drifts, or is unstable and "
             "held by feedback"
         )
-        remedy = (
-            "Do not trust the DC gain. Record for longer, and leave poles, zeros or delay open so "
-            "that integrators, drift and feedback are allowed for"
-        )
+        remedy = "Do not trust the DC gain. Record for longer"
+        if not is_process:
+            remedy += (
+                ", and leave poles, zeros or delay open so that integrators, drift and feedback "
+                "are allowed for"
+            )
     else:
         cause = "It may be fitting hum or another tone that the input does not cause"
-        remedy = "Use fewer poles, or record for longer"
+        remedy = "Record for longer" if is_process else "Use fewer poles, or record for longer"
     yield Finding(
         f"The pole at {format_root(pole)} is at the stability limit: it does not decay within "
         f"the data. {cause}. {remedy}."

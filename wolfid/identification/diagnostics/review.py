@@ -86,6 +86,7 @@ def review_record(
     remedy = (
         "Leave poles, zeros or delay open to have them set aside, or blank" if is_open else "Blank"
     )
+    is_process = isinstance(fit, ProcessFit)
     findings += [
         *data_checks.outliers(
             record,
@@ -94,12 +95,14 @@ def review_record(
         ),
         # Decimating would shorten a process's dead time.
         *data_checks.data_findings(linear, record, own, may_decimate=not options.process),
-        *model_checks.stability_findings(linear, max(record.lengths), tests.is_exact),
-        *model_checks.echo_findings(linear, tests, own.fit_percent),
+        *model_checks.stability_findings(
+            linear, max(record.lengths), tests.is_exact, is_process=is_process
+        ),
+        *model_checks.echo_findings(linear, tests, own.fit_percent, is_process=is_process),
         *(
             ()
             if criterion and (criterion.noise or len(criterion.outer))
-            else model_checks.start_findings(own)
+            else model_checks.start_findings(own, is_process=is_process)
         ),
         *holdout_findings,
         *_prediction_findings(fit, record, own, whole, held_out, "the held-out samples"),
@@ -133,7 +136,7 @@ def treated_alike(record: Record, model: SingleOutput, found: Any) -> Record:
         return record
     if found.get("latencies") and any(latencies := extra_latencies(record)):
         record = record.advanced(latencies)
-    if found.get("spikes") or found.get("clipped"):
+    if any(found.get(kind) for kind in ("spikes", "clipped", "frozen")):
         record = without_outliers(record, FreeRun(model, record).plain)
     return record
 
@@ -186,4 +189,5 @@ def _prediction_findings(
         errors = (residual_of(*pair)[pair[1].counted] for pair in ((other, unseen), (record, own)))
         later, first = (np.median(np.abs(noise.whiten(error - error[0]))) for error in errors)
         growth = float((later / (first + 1e-300)) ** 2)
-    return holdout.prediction_findings(own, unseen, which, growth)
+    is_process = isinstance(fit, ProcessFit)
+    return holdout.prediction_findings(own, unseen, which, growth, is_process=is_process)

@@ -10,6 +10,15 @@ from wolfid.arrays import Array
 from wolfid.identification.criteria.outer_poles import is_integrator
 from wolfid.identification.criteria.process import ProcessFit
 from wolfid.identification.criteria.records import RecordCriterion, criterion_of
+from wolfid.identification.data.record import Record
+from wolfid.identification.diagnostics.actuators import (
+    BACKLASH,
+    RATE_LIMIT,
+    STICTION,
+    Fault,
+    input_fault,
+)
+from wolfid.identification.diagnostics.data_checks import called
 from wolfid.identification.diagnostics.verdict import Finding
 from wolfid.identification.fit import Fit
 from wolfid.identification.numerics import correlation
@@ -18,13 +27,15 @@ from wolfid.identification.search.pole_search import PoleSearch
 from wolfid.identification.selection import disturbance, evidence
 from wolfid.identification.selection.curves import missing_curve
 from wolfid.identification.selection.hum import FEWEST_CYCLES
-from wolfid.identification.selection.outliers import at_limits
+from wolfid.identification.selection.outliers import kinds_set_aside
 
 # Hum has this share of the error's power within a few bins, and
 # stands this far above the bins around it.
 _HUM_SHARE, _ABOVE_AROUND, _LOBE, _AROUND = 0.05, 100, 3, 12
 # A missing curve is named from this share of the response, and casts doubt from that one.
 _NOTABLE_CURVE, _LARGE_CURVE = 0.03, 0.06
+# A curve is preferred to an actuator's fault if it explains this share as much of the error.
+_AS_WELL = 0.8
 # A disturbance is worth a word from this share of the output's power.
 _LARGE_ERROR = 0.04
 _CAUSES = {
@@ -37,13 +48,12 @@ _CAUSES = {
 def found_in(criterion: RecordCriterion) -> dict[str, Any]:
     """Return the treatment of a record as JSON data."""
     record = criterion.record
-    clipped = int(np.count_nonzero(at_limits(record, record.limits) & record.set_aside))
+    aside = {kind: int(np.count_nonzero(marks)) for kind, marks in kinds_set_aside(record).items()}
     return {
         "noise": "coloured" if criterion.noise else "white",
         "hum": criterion.hum is not None,
         "feedback": criterion.is_fed_back,
-        "spikes": int(np.count_nonzero(record.set_aside)) - clipped,
-        "clipped": clipped,
+        **aside,
         "latencies": list(record.latencies),
         "idle_inputs": sorted(criterion.idle),
     }
@@ -73,13 +83,39 @@ def treatment_findings(
             "it. Add --allow-unstable.",
             "bad",
         )
-    elif not is_biased and (found := missing_curve(best, search)) and found.size > _NOTABLE_CURVE:
-        _, size, side = found
+    elif not is_biased:
+        yield from _linearity_findings(best, search)
+
+
+def _linearity_findings(fit: Fit, search: PoleSearch) -> Iterator[Finding]:
+    curve, fault = missing_curve(fit, search), input_fault(fit)
+    # On a ramp, backlash is a dead zone. The curve is then named, since it can be fitted.
+    is_curve = curve and -np.expm1(-curve.gain) > _AS_WELL * (fault.explained if fault else 0)
+    if fault and fault.share > _NOTABLE_CURVE and not is_curve:
         yield Finding(
-            f"The system is not linear: {_CAUSES[side]}, which makes up about {100 * size:.0f} % "
-            f"of the response. Add --curve {side}.",
-            "caution" if size > _LARGE_CURVE else "good",
+            f"The system is not linear: {_described(fault, criterion_of(fit).record)}, which makes "
+            f"up about {100 * fault.share:.0f} % of the response and passes in part for the "
+            "plant's own lag or gain. Record the actuator's measured position as the input, or use "
+            f"{'slower' if fault.kind == RATE_LIMIT else 'larger'} moves."
         )
+    elif curve and curve.size > _NOTABLE_CURVE:
+        yield Finding(
+            f"The system is not linear: {_CAUSES[curve.side]}, which makes up about "
+            f"{100 * curve.size:.0f} % of the response. Add --curve {curve.side}.",
+            "caution" if curve.size > _LARGE_CURVE else "good",
+        )
+
+
+def _described(fault: Fault, record: Record) -> str:
+    name, unit = record.labels.inputs[fault.input], record.labels.input_units[fault.input]
+    size = fault.size * ((record.fs or 1) if fault.kind == RATE_LIMIT else 1)
+    amount = f"roughly {float(format(size, '.2g')):g} {unit}".strip()
+    behaviour = {
+        BACKLASH: f"with a backlash of {amount}",
+        STICTION: f"only once it has changed by {amount} (stiction)",
+        RATE_LIMIT: f"at no more than {amount} per {'second' if record.fs else 'sample'}",
+    }[fault.kind]
+    return f"the plant follows {called('input', name)} {behaviour}"
 
 
 def _is_disturbed(fit: Fit) -> bool:

@@ -1,7 +1,7 @@
 """The global search: packs add and exchange sections, and a local search settles each find."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from operator import attrgetter
@@ -219,6 +219,14 @@ class PoleSearch:
     def settle(self, start: Fit, steps: int = _ROUGH[1], rival: float = np.inf) -> Fit:
         """Refine far enough to compare with others."""
         fit, used = refine(start, tolerance=_ROUGH[0], steps=steps, rival=rival)
+        self.count(used + 1)
+        return fit
+
+    def settle_under(self, prior: Callable[[Fit], Fit], start: Fit) -> Fit:
+        """Refine under a prior, to a tenth of a standard error."""
+        fit, used = refine(
+            start, tolerance=0.01 / start.problem.count, steps=_ROUGH[1], prior=prior
+        )
         self.count(used + 1)
         return fit
 

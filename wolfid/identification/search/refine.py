@@ -1,5 +1,7 @@
 """Local searches over the poles."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from wolfid.arrays import Array
@@ -62,21 +64,27 @@ def _step(
 
 
 def refine(
-    start: Fit, *, tolerance: float, steps: int, rival: float = np.inf, radius: float = 0.0
+    start: Fit,
+    *,
+    tolerance: float,
+    steps: int,
+    rival: float = np.inf,
+    radius: float = 0.0,
+    prior: Callable[[Fit], Fit] = lambda fit: fit,
 ) -> tuple[Fit, int]:
     """Run Levenberg-Marquardt; return the best fit and the number of evaluations.
 
     It stops when steps gain less than the fraction `tolerance`, or when the cost `rival` is out
-    of reach. `radius` may widen the problem's own limit.
+    of reach. `radius` may widen the problem's own limit, and `prior` add to a fit's cost.
     """
-    best, problem = start, start.problem
+    best, problem = prior(start), start.problem
     radius = max(radius, problem.radius)
     damping, growth, used, slow_steps = _FIRST_DAMPING, 4.0, 0, 0
     while used < steps and slow_steps < 2 and _NOTHING_LEFT * problem.energy < best.cost < np.inf:
         moved, promised = _step(best.denominator, best.curvature, best.descent, radius, damping)
         if not promised > _FUTILE * tolerance * best.cost:
             break
-        trial, used = problem.solve(moved, best.zeros), used + 1
+        trial, used = prior(problem.solve(moved, best.zeros)), used + 1
         gain = best.cost - trial.cost
         if not gain > 0:
             damping, growth = max(damping, _RAISED_DAMPING) * growth, 2 * growth

@@ -86,6 +86,7 @@ class _Chooser:
         self.search.progress.report("Simplifying", 0.7)
         if self.options.poles is None:
             self.most_poles = self._highest_justified(orders).poles
+            self._try_one_more_lag(orders)
         while True:
             self._set_price()
             for finalist in self._finalists(orders):
@@ -115,6 +116,21 @@ class _Chooser:
             if pricing.is_justified(self.table[higher], self.table[best]):
                 best = higher
         return best
+
+    def _try_one_more_lag(self, orders: list[Structure]) -> None:
+        """A pole that does not pay together with a zero may pay alone, in place of some delay.
+
+        Only under a noise model, whose white error makes so slight a gain trustworthy.
+        """
+        if not self.criterion.models_noise or self.most_poles + 1 >= len(orders):
+            return
+        full = orders[self.most_poles + 1]
+        lean = replace(full, zeros=self.options.zeros or 0)
+        self._try(lean, [self.table[full].denominator])
+        self._try_linear(lean)
+        lean = self._slide(lean)
+        if pricing.is_justified(self.table[lean], self.table[orders[self.most_poles]]):
+            self.most_poles += 1
 
     def _set_price(self) -> None:
         """Price parameters by the residual of the best structure, until that stays the best."""
@@ -276,6 +292,8 @@ class _Chooser:
             self.walked.add(structure)
             base = self.table[structure]
             neighbours = [other for other in _neighbours(structure) if self._is_allowed(other)]
+            # The neighbours with one more pole differ by a tap, so one hunt serves them all.
+            starts: dict[int, list[Array]] = {}
             for other in neighbours:
                 outputs = base.problem.outputs
                 saved = pricing.size_of(structure, outputs) - pricing.size_of(other, outputs)
@@ -283,7 +301,9 @@ class _Chooser:
                 is_open = other not in self.table or self.table[other].cost > rival
                 if is_open and self.attempts[other] < _ATTEMPTS:
                     self.attempts[other] += 1
-                    self._try(other, self._starts(other, base.denominator), rival)
+                    if other.poles <= base.poles or other.poles not in starts:
+                        starts[other.poles] = self._starts(other, base.denominator)
+                    self._try(other, starts[other.poles], rival)
             best = min([structure, *neighbours], key=self._score)
             if self._score(best) < self._score(structure) - _LEAST_GAIN:
                 structure = min(best, self._slide(best), key=self._score)

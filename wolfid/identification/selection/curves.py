@@ -187,13 +187,19 @@ class MissingCurve(NamedTuple):
     side: str
 
 
-def missing_curve(fit: Fit, search: PoleSearch) -> MissingCurve | None:
+def trial_fit(fit: Fit) -> Fit | None:
+    """Return the fit on a stretch that is quick to test for linearity, if it allows such tests."""
     whole = criterion_of(fit)
     if fit.is_exact or whole.onset.is_transient or nuisances.has_unstable_poles(fit):
         return None
-    criterion = whole.excerpt(_TRIAL_SAMPLES, fit.problem.delays)
-    if criterion is not whole:
-        fit = criterion.problem(fit.structure).solve(fit.denominator, fit.zeros)
+    part = whole.excerpt(_TRIAL_SAMPLES, fit.problem.delays)
+    return fit if part is whole else part.problem(fit.structure).solve(fit.denominator, fit.zeros)
+
+
+def missing_curve(whole: Fit, search: PoleSearch) -> MissingCurve | None:
+    if (fit := trial_fit(whole)) is None:
+        return None
+    criterion = criterion_of(fit)
     sides: dict[str, list[Array]] = {"input": [], "output": []}
     for index, u in enumerate(() if criterion.input_curves else criterion.record.inputs):
         if len(features := _trial_hinges(u)):

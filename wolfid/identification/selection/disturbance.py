@@ -20,7 +20,7 @@ from wolfid.identification.options import Options
 from wolfid.identification.search.pole_search import PoleSearch
 from wolfid.identification.selection import modes, pricing
 from wolfid.identification.selection.estimate import estimate, refit
-from wolfid.identification.structure import Delays
+from wolfid.identification.structure import Delays, Structure
 
 #: Noise models and curves are fitted to at most this many samples.
 EXCERPT = 2**15
@@ -34,6 +34,8 @@ _ROUNDS, _SETTLED = 8, 1e-4
 _CHANGED = 0.02
 # A plain fit with this many light modes is of a structure, and may have more.
 _MODAL = 3
+# A slow tail is sought from this many times the longest time constant so far.
+_SLOWER = 3
 # A pole grows if it gains this many factors of e over the record.
 _GROWTH = 8
 
@@ -80,7 +82,36 @@ def estimate_coloured(
         criterion, has_state=has_state, noise=NoiseModel(reach_of(criterion), floor)
     )
     criterion = replace(criterion, noise=_arx_noise(criterion, delays))
-    return reestimated(criterion, options, search)
+    return _with_slower_pole(reestimated(criterion, options, search), options, search)
+
+
+def _with_slower_pole(fit: Fit, options: Options, search: PoleSearch) -> Fit:
+    """Try a slow tail with a noise model of its own.
+
+    Structures are chosen under one noise model. That has taken any tail that the filter lacked for
+    a disturbance, and so hides it.
+    """
+    criterion, roots = criterion_of(fit), denominators.roots_of(fit.denominator)
+    if options.poles is not None or options.zeros is not None or len(criterion.outer):
+        return fit
+    slower = 1 - (1 - np.abs(roots).max(initial=0)) / _SLOWER
+    denominator = denominators.from_roots(np.append(roots, slower))
+    problem = criterion.problem(Structure(fit.poles + 1, fit.zeros + 1, fit.problem.delays))
+    longer = refined(problem.solve(denominator, fit.zeros + 1), search)
+    decays = (1 - np.abs(denominators.roots_of(longer.denominator)).max()) * problem.duration
+    price = pricing.price_at(fit)
+    if decays < pricing.FEWEST_DECAYS or _bic(longer, price) >= _bic(fit, price):
+        return fit
+    longer = replace(longer, trace=fit.trace.led_by(longer, fit))
+    again = reestimated(criterion_of(longer), options, search)
+    return min(again, longer, key=lambda one: _bic(one, price))
+
+
+def _bic(fit: Fit, price: float) -> float:
+    """Return the choice's score, for fits whose noise models differ."""
+    noise = criterion_of(fit).noise
+    assert noise
+    return pricing.score(fit, price) + penalty(noise.spans, fit.problem.count)
 
 
 def reestimated(criterion: RecordCriterion, options: Options, search: PoleSearch) -> Fit:

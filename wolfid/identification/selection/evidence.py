@@ -33,8 +33,6 @@ from wolfid.identification.selection.feedback import (
 
 # An input is one step if that holds this share of its moves.
 _ONE_STEP = 0.8
-# A zero cannot be told from 1 if the record spans under this many of its time constants.
-_CANCELLING = 5
 # An error is coloured if its past predicts this share of it, or it is this redundant.
 _PREDICTABLE, _REDUNDANT = 0.1, 2.0
 # The mild noise model takes the disturbance to hold this share of white noise.
@@ -43,6 +41,9 @@ _MILD = 0.1
 _SMOOTHING = 7
 # Models whose simulations differ by under this share are the same, and the plain one is kept.
 _SAME = 0.02
+# Fitting n smooth terms leaves about 1/n of a random walk's energy. A plain fit that leaves this
+# many times less has found something real.
+_MOST_SOAKED = 4
 # A noise model must predict within this factor of what the plain fit's own error allows.
 _AS_WELL = 1.05
 # An error's size depends on the input if the input explains this share of it, and that many
@@ -66,14 +67,7 @@ def is_coloured(fit: Fit) -> bool:
 def imitates_disturbance(fit: Fit) -> bool:
     """Whether poles outlast the record. One may be an integrator, unless a zero cancels it."""
     lasting = pricing.lasting_poles(fit)
-    return lasting > 1 or (lasting == 1 and has_zero_at_one(fit))
-
-
-def has_zero_at_one(fit: Fit) -> bool:
-    """Whether each input's numerator has a zero that the record cannot tell from 1."""
-    branches = with_curves(fit.model).linear.branches
-    gaps = [np.abs(one.zeros - 1).min(initial=1) for one in branches if one.b.any()]
-    return bool(max(gaps, default=1) * fit.problem.duration < _CANCELLING)
+    return lasting > 1 or (lasting == 1 and pricing.has_zero_at_one(fit))
 
 
 def shows_feedback(fit: Fit) -> bool:
@@ -139,7 +133,11 @@ def _compared(plain: Fit, coloured: Fit) -> tuple[float, bool]:
     # Chance gives chi-squared, or up to twice the smoothing where one bin holds all the power.
     freedom = plain.poles + plain.taps.size
     limit = max(freedom + 3 * np.sqrt(2 * freedom), 2 * _SMOOTHING + 1)
-    return float(gap.std() / (second.std() + 1e-300)), bool(gain**2 > limit * variance)
+    # That test is blind if the gap is nearly all of the error, and so passes for noise.
+    soaked = _MOST_SOAKED * freedom * (error @ error - gain) < error @ error
+    # An integrator's drift is smoother than a random walk, and easier to soak up.
+    soaked &= not pricing.lasting_poles(plain)
+    return float(gap.std() / (second.std() + 1e-300)), bool(gain**2 > limit * variance or soaked)
 
 
 def calls_for_model(plain: Fit, options: Options) -> bool:

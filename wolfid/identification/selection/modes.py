@@ -31,6 +31,8 @@ _STRUCTURAL_DAMPING = 0.01
 # A pole fades within a record that spans this many of its time constants. Under that many cycles
 # in the record, a peak cannot be told from drift.
 _FADED, _FEWEST_CYCLES = 3, 10
+# A body that is free to move has this many poles at 1.
+_RIGID_POLES = 2
 # Noise may pass for a mode in one place among this many times the number of measurements.
 _RARER = 5
 # Without its highest bin, a mode must still reach this share of the bar.
@@ -89,7 +91,12 @@ def is_sound(fit: Fit) -> bool:
     if pricing.cancellation(fit):
         return False
     roots = denominators.roots_of(fit.denominator)
-    has_no_drift = is_noise(fit) and not fit.criterion.models_noise
+    # Enough slow modes follow any drift, and leave a white error.
+    is_slow = np.abs(1 - roots) * fit.problem.duration < 2 * np.pi * _FEWEST_CYCLES
+    is_drift = (
+        np.sum(is_slow & ((1 - np.abs(roots)) * fit.problem.duration < _FADED)) > _RIGID_POLES
+    )
+    has_no_drift = is_noise(fit) and not (fit.criterion.models_noise or is_drift)
     return has_no_drift or bool(_are_vouched_for(fit, roots[roots.imag >= 0]).all())
 
 

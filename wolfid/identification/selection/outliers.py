@@ -1,4 +1,4 @@
-"""Samples that say nothing of the system: spikes, and those at a sensor's limit."""
+"""Samples that say nothing of the system: spikes, and those of a clipped or frozen sensor."""
 
 from dataclasses import replace
 
@@ -8,6 +8,7 @@ from wolfid.arrays import Array, Mask
 from wolfid.identification.data.onset import is_pulse
 from wolfid.identification.data.record import Record
 from wolfid.identification.numerics import correlation
+from wolfid.identification.selection.frozen import frozen, repeats
 
 # As shares of a signal's range: what counts as at its limit, as next to it, and as beyond it.
 _AT_LIMIT, _NEXT_LEVEL, _BEYOND = 1e-4, 0.01, 0.02
@@ -31,7 +32,7 @@ def without_outliers(record: Record, simulated: Array, is_trial: bool = False) -
     A model that was fitted to clipped samples can copy them. So once one limit shows, a trial
     leaves out any pile at the other extreme too, for the next model to judge.
     """
-    is_known = ~np.isnan(record.output)
+    is_known = ~np.isnan(record.output) & ~frozen(record, simulated)
     is_spike = spikes(record, simulated, is_known)
     limits = clipping_limits(record, simulated, is_known & ~is_spike)
     if limits and is_trial:
@@ -42,9 +43,19 @@ def without_outliers(record: Record, simulated: Array, is_trial: bool = False) -
             if limit in limits or piled_up(output, limit).any()
         )
     is_used = is_known & ~is_spike & ~at_limits(record, limits)
-    if np.array_equal(is_used, record.valid):
+    if np.array_equal(is_used, record.valid) and limits == record.limits:
         return record
     return replace(record, weights=is_used[None].astype(np.float64), limits=limits)
+
+
+def kinds_set_aside(record: Record) -> dict[str, Mask]:
+    """Sort the samples that were set aside by the reason."""
+    aside, is_frozen = record.set_aside, np.zeros_like(record.set_aside)
+    is_clipped = aside & at_limits(record, record.limits)
+    for start, stop in repeats(record.output) if aside.any() else ():
+        is_frozen[start:stop] = aside[start:stop].all()
+    is_frozen &= ~is_clipped
+    return {"spikes": aside & ~is_clipped & ~is_frozen, "clipped": is_clipped, "frozen": is_frozen}
 
 
 def at_limits(record: Record, limits: tuple[float, ...]) -> Mask:

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from wolfid.identification.criteria import delays as guessing
-from wolfid.identification.criteria import nuisances, outer_poles
+from wolfid.identification.criteria import nuisances
 from wolfid.identification.criteria.records import RecordCriterion, criterion_of
 from wolfid.identification.data.record import Record
 from wolfid.identification.fit import Fit
-from wolfid.identification.numerics import correlation, denominators
+from wolfid.identification.numerics import correlation
 from wolfid.identification.options import Options
 from wolfid.identification.search.pole_search import PoleSearch
 from wolfid.identification.selection import curves, disturbance, evidence, pricing, start
@@ -17,6 +17,7 @@ from wolfid.identification.selection.estimate import refit
 from wolfid.identification.selection.feedback import is_designed, is_fed_back
 from wolfid.identification.selection.hum import remove_hum
 from wolfid.identification.selection.outliers import without_outliers
+from wolfid.identification.selection.slow_poles import pin_integrator
 
 # Outliers are marked again with each better model, this many times at most.
 _MARKINGS = 3
@@ -27,11 +28,6 @@ _MOSTLY_CURVE = 1.0
 # Runs are shifted if their responses then match this well, and this many times better than
 # before, and the error falls by that factor.
 _MATCH, _BETTER_MATCH, _WORTH_SHIFTING = 0.5, 1.05, 2
-# A real pole is tried as an integrator if the record spans under this many of its time constants.
-# It stays one unless freeing it gains this many times a parameter's price.
-_MAY_INTEGRATE, _CLEARLY_LEAKS = 3, 2
-# A controller hides the lowest frequencies, so under feedback it is tried up to this many.
-_MAY_INTEGRATE_IN_LOOP = 100
 
 
 def estimate_plant(record: Record, options: Options, search: PoleSearch) -> Fit:
@@ -44,7 +40,7 @@ def estimate_plant(record: Record, options: Options, search: PoleSearch) -> Fit:
         _allow_instability,
         curves.fit_curves,
         _model_noise,
-        _pin_integrator,
+        pin_integrator,
         _drop_idle_inputs,
     ):
         with search.progress.part(0.3):
@@ -153,37 +149,6 @@ def _model_noise(fit: Fit, options: Options, search: PoleSearch) -> Fit:
         return fit
     found = evidence.model_noise(fit, options, search)
     return fit if found is fit else curves.refined(found, options, search)
-
-
-def _pin_integrator(fit: Fit, options: Options, search: PoleSearch) -> Fit:
-    """Take a pole that the record cannot tell from 1 to be 1, under an unknown constant load."""
-    criterion, roots = criterion_of(fit), denominators.roots_of(fit.denominator)
-    is_free = not (len(criterion.outer) or criterion.hides_instability or options.is_pinned)
-    slow = _MAY_INTEGRATE_IN_LOOP if criterion.is_fed_back else _MAY_INTEGRATE
-    if not is_free or not fit.poles or np.abs(1 - roots).min() * fit.problem.duration > slow:
-        return fit
-    if pricing.lasting_poles(fit) <= 1 and evidence.has_zero_at_one(fit):
-        return fit
-    slowest = np.abs(1 - roots).argmin()
-    rest = np.delete(roots, slowest)
-    # A slow pair is two slow poles to the record, so its other half stays as a real one.
-    rest[(rest == roots[slowest].conj()) & (rest.imag != 0)] = 1 - abs(1 - roots[slowest])
-    problem = replace(criterion, outer=outer_poles.INTEGRATOR).problem(
-        replace(fit.structure, poles=fit.poles - 1)
-    )
-    pinned = search.polish(problem, replace(fit, denominator=denominators.from_roots(rest)))
-    pinned = disturbance.refined(pinned, search)
-    loss = np.log(
-        pinned.error_share * pinned.problem.energy / (fit.error_share * fit.problem.energy)
-    )
-    if loss > _CLEARLY_LEAKS * pricing.price_at(fit):
-        return fit
-    search.progress.report("Fitting an integrator")
-    again = disturbance.reestimated(criterion_of(pinned), options, search)
-    # Choosing afresh can miss the structure that was already in hand.
-    price = pricing.price_at(pinned)
-    best = min(again, pinned, key=lambda one: pricing.score(one, price))
-    return curves.refined(best, options, search)
 
 
 def _drop_idle_inputs(fit: Fit, options: Options, search: PoleSearch) -> Fit:

@@ -14,11 +14,16 @@ from wolfid.identification.structure import Structure
 NEGLIGIBLE = 0.005
 # A pole is free to go where the noise is, and a tap is not, so a pole counts as two taps.
 _POLE_WEIGHT, _TAP_WEIGHT = 1.5, 0.75
-# Beyond this many parameters their price rises, so that misfit does not buy a huge model.
+# A pole or tap that one input needs comes with a tap for each of the others, which costs this
+# share. At the full price, each further input would hide more of the plant.
+_FURTHER_INPUT = 0.5
+# Beyond this many parameters per filter their price rises, so that misfit buys no huge model.
 _MODEST_SIZE = 12
 # A pole that decays under this many time constants within the data counts as that many more
 # parameters. If it decays under one, it must also divide the cost by the third number.
-_FEWEST_DECAYS, _LASTING_WEIGHT, _ENDLESS_GAIN = 3, 4, 4
+FEWEST_DECAYS, _LASTING_WEIGHT, _ENDLESS_GAIN = 3, 4, 4
+# A zero cannot be told from 1 if the record spans under this many of its time constants.
+_CANCELLING = 5
 # The forced response may have this many times the energy of the output before it is charged for.
 _LARGEST_RESPONSE = 25
 # Below the rounding of a coarse sensor, poles only fit its steps. Gains there count this much.
@@ -50,9 +55,10 @@ def price_at(fit: Fit, *, coloured: bool = True) -> float:
 
 
 def size_of(structure: Structure, outputs: int = 1) -> float:
-    taps = _TAP_WEIGHT * len(structure.delays) * (structure.zeros + 1)
+    taps = _TAP_WEIGHT * (structure.zeros + 1)
     count = _POLE_WEIGHT * structure.poles + taps
-    return count + max(0, count - _MODEST_SIZE) ** 2 / _MODEST_SIZE + (outputs - 1) * taps
+    filters = outputs * (1 + _FURTHER_INPUT * (len(structure.delays) - 1))
+    return count + max(0, count - _MODEST_SIZE) ** 2 / _MODEST_SIZE + (filters - 1) * taps
 
 
 def credited_cost(fit: Fit) -> float:
@@ -90,9 +96,18 @@ def _plausibility(fit: Fit) -> float:
 
 def _decays(fit: Fit) -> Array:
     """Return how many time constants the data span, for each pole that could fit drift or hum."""
-    if fit.criterion.models_noise:
-        return np.empty(0)
-    return np.asarray((1 - np.abs(denominators.roots_of(fit.denominator))) * fit.problem.duration)
+    roots = denominators.roots_of(fit.denominator)
+    decays = np.asarray((1 - np.abs(roots)) * fit.problem.duration)
+    candidates = np.flatnonzero((roots.imag == 0) & (roots.real > 0) & (decays < FEWEST_DECAYS))
+    # If a zero cancels the pole, only its initial state is of use, and that to follow drift.
+    if fit.criterion.may_integrate and len(candidates) and not has_zero_at_one(fit):
+        return np.delete(decays, candidates[decays[candidates].argmin()])
+    return decays
+
+
+def has_zero_at_one(fit: Fit) -> bool:
+    """Whether each numerator has a zero that the record cannot tell from 1."""
+    return fit.zeros_gap * fit.problem.duration < _CANCELLING
 
 
 def _charge(fit: Fit, price: float) -> float:
@@ -101,12 +116,15 @@ def _charge(fit: Fit, price: float) -> float:
     surcharge = max(_LEAST_PER_POLE - _POLE_WEIGHT * price, 0.0) * fit.criterion.models_noise
     roots = denominators.roots_of(fit.denominator)
     rates = np.log(roots[roots.imag > 0])
+    # A lag with no zero beside it cannot go where the noise is, so it counts as one parameter.
+    lags = min(fit.poles - 2 * len(rates), max(fit.poles - fit.zeros, 0))
+    size -= (_POLE_WEIGHT - 1) * lags * fit.criterion.models_noise
     peaks = int(np.sum(-rates.real < _SHARP * rates.imag)) * fit.criterion.is_fed_back
     return price * size + surcharge * 2 * len(rates) + _PEAK_UNDER_FEEDBACK * peaks
 
 
 def lasting_poles(fit: Fit) -> int:
-    return int(np.sum(_decays(fit) < _FEWEST_DECAYS))
+    return int(np.sum(_decays(fit) < FEWEST_DECAYS))
 
 
 def _state_unknowns(fit: Fit) -> int:

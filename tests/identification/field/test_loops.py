@@ -1,0 +1,87 @@
+"""Feedback, and unstable plants."""
+
+import numpy as np
+import pytest
+from field_plants import GIVEN, LAG, UNSTABLE, distance, in_loop, steps
+from scipy import signal
+
+import wolfid
+
+
+@pytest.fixture
+def controlled(rng):
+    disturbance = signal.lfilter([0.03], [1, -0.98], rng.normal(size=2500))
+    return in_loop(LAG, 0.8, 10, steps(rng, 2500, 60, [-1, 1]), disturbance)
+
+
+@pytest.fixture
+def balanced(rng):
+    u, y = in_loop(UNSTABLE, 2, 40, steps(rng, 1500, 60, [-1, 1]), 0.01 * rng.normal(size=1500))
+    return u + 5, y + 20
+
+
+def test_feedback_does_not_bias_the_model(controlled, warned):
+    result = wolfid.identify(*controlled)
+
+    assert distance(result.model, LAG) < 0.04
+    assert warned(result, "feedback", "noise model")
+
+
+def test_under_feedback_a_given_structure_warns_and_the_advice_works(controlled, warned):
+    plain = wolfid.identify(*controlled, **GIVEN)
+
+    assert warned(plain, "feedback", "--noise coloured")
+    assert plain.verdict.grade != "good"
+    assert distance(wolfid.identify(*controlled, **GIVEN, noise="coloured").model, LAG) < 0.04
+
+
+def test_intervals_hold_under_feedback(rng):
+    scores = []
+    for _ in range(30):
+        disturbance = signal.lfilter([0.05], [1, -0.95], rng.normal(size=800))
+        record = in_loop(LAG, 0.8, 10, steps(rng, 800, 40, [-1, 1]), disturbance)
+        result = wolfid.identify(*record, **GIVEN, noise="coloured", effort=0.1, holdout=0)
+        scores.append((result.model.dc_gain - 2) / result.uncertainty.dc_gain)
+    assert 0.7 < np.sqrt(np.mean(np.square(scores))) < 1.35
+
+
+def test_a_direct_path_is_not_taken_for_feedback(rng):
+    u = steps(rng) + 0.05 * rng.normal(size=1500)
+    y = signal.lfilter([1, -0.5], [1, -0.8], u) + 0.005 * rng.normal(size=1500)
+    result = wolfid.identify(u, y)
+    assert (result.model.delay, result.warnings) == (0, [])
+
+
+def test_an_unstable_plant_is_named_and_then_found(balanced, warned, tmp_path):
+    refused, result = wolfid.identify(*balanced), wolfid.identify(*balanced, allow_unstable=True)
+    result.model.save(tmp_path / "model.json")
+    again = wolfid.validate(wolfid.load(tmp_path / "model.json"), *balanced)
+
+    assert warned(refused, "--allow-unstable")
+    assert (type(refused.model), refused.verdict.grade) == (wolfid.Model, "bad")
+    assert distance(result.model, UNSTABLE) < 0.01
+    assert abs(result.model.poles[0] - 1.05) < 3 * result.uncertainty.poles[0] < 0.003
+    assert "stabilized" in str(result.fit)
+    assert again.fit_percent == pytest.approx(result.fit_percent)
+    assert result.fit_percent > 90
+
+
+def test_allowing_instability_leaves_a_stable_plant_stable(controlled):
+    assert type(wolfid.identify(*controlled, allow_unstable=True).model) is wolfid.Model
+
+
+@pytest.mark.parametrize("reset", [10, np.inf])
+def test_a_loop_whose_set_point_never_moves_is_not_good(rng, reset, warned):
+    disturbance = signal.lfilter([0.1], [1, -0.9], rng.normal(size=1000))
+    result = wolfid.identify(*in_loop(LAG, 0.8, reset, np.zeros(1000), disturbance))
+
+    assert warned(result, "controller", "set point")
+    assert result.verdict.grade != "good"
+
+
+def test_feedback_around_a_set_point_that_never_rests(rng, warned):
+    target, disturbance = signal.lfilter([0.1], [1, -0.95], rng.normal(size=(2, 3000)))
+    result = wolfid.identify(*in_loop(LAG, 0.8, 10, 3 * target, disturbance / 2))
+
+    assert warned(result, "feedback", "noise model")
+    assert distance(result.model, LAG) < 0.06

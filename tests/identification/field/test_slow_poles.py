@@ -1,0 +1,95 @@
+"""Integrators, slow lags and slow tails."""
+
+import json
+
+import numpy as np
+import pytest
+from field_plants import LAG, LEVEL, steps
+from scipy import signal
+
+import wolfid
+
+
+@pytest.mark.parametrize("wander", [0, 0.003])
+def test_an_integrator_under_an_unknown_load(rng, wander):
+    u = steps(rng, levels=[-1, 1])
+    load = 0.3 + wander * rng.normal(size=1500).cumsum()
+    y = 7 + signal.lfilter(*LEVEL, u + load) + 0.02 * rng.normal(size=1500)
+    result = wolfid.identify(u + 10, y, fs=4)
+    (slope,), (error,) = result.figures.slopes, result.uncertainty.slopes
+
+    assert type(result.model) is wolfid.Model
+    assert 1 - 1e-8 < result.model.poles[0].real < 1
+    assert abs(slope - 4 * 0.02 / 0.4) < 3 * error < 0.03 * slope
+    assert result.model.input_offset == pytest.approx(10 - load.mean(), abs=0.03)
+    assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["figures"]["integrators"] == 1
+
+
+def test_a_slow_lag_is_not_taken_for_an_integrator(rng):
+    u = steps(rng)
+    y = signal.lfilter([0, 0.01], [1, -0.999], u) + 0.005 * rng.normal(size=1500)
+    assert wolfid.identify(u, y).model.dc_gain == pytest.approx(10, rel=0.02)
+
+
+@pytest.mark.parametrize("pole", [0.995, 0.998])
+def test_a_bump_test_that_stops_before_it_settles_stays_plain(rng, pole):
+    u = np.repeat([0.0, 1.0], [50, 550])
+    y = signal.lfilter([0, 1 - pole], [1, -pole], u) + 0.005 * rng.normal(size=600)
+    result = wolfid.identify(u, y)
+
+    assert result.model.dc_gain == pytest.approx(1, rel=0.02)
+    assert (result.verdict.grade, result.warnings) == ("good", [])
+
+
+def test_runs_at_different_levels_do_not_make_an_integrator(rng):
+    inputs = [steps(rng, 500, 8)[30:] for _ in range(3)]
+    outputs = [
+        level + signal.lfilter(*LAG, u) + 0.02 * rng.normal(size=470)
+        for u, level in zip(inputs, (0, 2, -3), strict=True)
+    ]
+    assert wolfid.identify(inputs, outputs).model.dc_gain == pytest.approx(2, rel=0.03)
+
+
+def test_the_load_on_an_integrator_that_starts_in_motion(rng):
+    u, plant = steps(rng, 700, 10, [-1, 1]), ([0, 0, 0.002], np.convolve([1, -1], [1, -0.95]))
+    y = signal.lfilter(*plant, u + 0.3) + 0.002 * rng.normal(size=700)
+    assert wolfid.identify(u[200:], y[200:]).model.input_offset == pytest.approx(-0.3, abs=0.001)
+
+
+def walk(rng, length):
+    wander = rng.normal(size=length).cumsum()
+    return wander / wander.std()
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_drift_hides_no_slow_tail_behind_three_inputs(seed):
+    rng = np.random.default_rng(seed)
+    u = np.column_stack([steps(rng, 1200, 4, [-1, 1]) for _ in range(3)])
+    tail = signal.lfilter([0, 0.02], [1, -0.98], u[:, 0])
+    y = signal.lfilter([0, 0.3], [1, -0.7], u @ [1, -0.8, 0.5] + 0.4 * tail)
+    y += 0.25 * walk(rng, 1200) + 0.02 * rng.normal(size=1200)
+
+    assert wolfid.identify(u, y, holdout=0).model.dc_gain[0] == pytest.approx(1.4, rel=0.2)
+
+
+@pytest.mark.parametrize("seed", [2, 3, 5])
+def test_a_tail_that_drift_leaves_open_is_no_integrator(seed):
+    rng = np.random.default_rng(seed)
+    u = steps(rng, 900, 4, [-1, 1])
+    y = signal.lfilter([0, 0.3], [1, -0.7], u + signal.lfilter([0, 0.02], [1, -0.99], u))
+    y += walk(rng, 900) + 0.01 * rng.normal(size=900)
+    result = wolfid.identify(u, y, poles=2, zeros=1, holdout=0)
+
+    assert result.figures.integrators == 0
+    assert abs(result.model.dc_gain - 3) < min(2, 2 * result.uncertainty.dc_gain)
+
+
+@pytest.mark.parametrize("seed", [2, 3, 4])
+def test_a_rising_load_on_an_integrator_buys_neither_a_leak_nor_poles(seed):
+    rng = np.random.default_rng(seed)
+    u, time = steps(rng, 2000, levels=[-1, 1]), np.linspace(0, 1, 2000)
+    y = signal.lfilter(*LEVEL, u + 0.3 * time + 0.03 * walk(rng, 2000))
+    result = wolfid.identify(u, y + 0.02 * rng.normal(size=2000))
+
+    assert result.figures.slopes == pytest.approx([0.02 / 0.4], rel=0.02)
+    assert len(result.model.poles) == 2
