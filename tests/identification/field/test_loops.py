@@ -85,3 +85,27 @@ def test_feedback_around_a_set_point_that_never_rests(rng, warned):
 
     assert warned(result, "feedback", "noise model")
     assert distance(result.model, LAG) < 0.06
+
+
+@pytest.mark.parametrize("seed", [0, 1, 3])
+def test_a_double_integrator_in_a_loop(seed):
+    rng = np.random.default_rng(seed)
+    (b,), a, _ = signal.cont2discrete(([1 / 400], [2.5, 1, 0, 0]), 1)
+    b, above, below = np.append(0, b), [31, -30.6], [1, -0.6]
+    closed = np.polynomial.polynomial.polyadd(np.convolve(a, below), np.convolve(b, above))
+    noise = 0.008 * rng.normal(size=2000)
+    drive = steps(rng, 2000, 150, [-1, 1]) - noise
+    u, y = (signal.lfilter(np.convolve(part, above), closed, drive) for part in (a, b))
+
+    assert distance(wolfid.identify(u + 10, y + noise).model, (b, a)) < 0.01
+
+
+@pytest.mark.parametrize("seed", [2, 3, 4])
+def test_under_feedback_a_second_lag_is_not_taken_for_delay(seed):
+    rng = np.random.default_rng(seed)
+    (b,), a, _ = signal.cont2discrete(([1], np.convolve([20, 1], [6, 1])), 1)
+    drift = signal.lfilter([0.02], [1, -0.99], rng.normal(size=2500))
+    target, noise = steps(rng, 2500, 50, [-1, 1]), 0.03 * rng.normal(size=2500)
+    record = in_loop((np.pad(b, (12, 0)), a), 0.4, 20, target, drift + noise)
+
+    assert len(wolfid.identify(*record, holdout=0).model.poles) == 2

@@ -56,11 +56,6 @@ class Criterion(ABC):
         return False
 
     @property
-    def may_integrate(self) -> bool:
-        """Whether one pole near 1 is to be expected, and is no sign of drift."""
-        return False
-
-    @property
     def resolution(self) -> float:
         """The step to which the target was rounded, or 0."""
         return 0.0

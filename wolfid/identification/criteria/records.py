@@ -305,10 +305,6 @@ class RecordCriterion(Criterion):
     def models_noise(self) -> bool:
         return self.noise is not None
 
-    @property
-    def may_integrate(self) -> bool:
-        return self.models_noise and not outer_poles.is_integrator(self.outer)
-
     @cached_property
     def resolution(self) -> float:
         return 0.0 if self.output_curve else self.record.resolution / self.scale

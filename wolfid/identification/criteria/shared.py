@@ -49,10 +49,6 @@ class SharedCriterion(Criterion):
         return all(part.models_noise for part in self.parts)
 
     @property
-    def may_integrate(self) -> bool:
-        return all(part.may_integrate for part in self.parts)
-
-    @property
     def shows_modes(self) -> bool:
         return all(part.shows_modes for part in self.parts)
 

@@ -4,7 +4,7 @@ from math import log
 
 import numpy as np
 
-from wolfid.arrays import Array
+from wolfid.arrays import Array, Mask
 from wolfid.identification.fit import Fit
 from wolfid.identification.numerics import denominators
 from wolfid.identification.numerics.correlation import WHITE_FLOOR
@@ -32,6 +32,9 @@ _FEWEST_EFFECTIVE = 4
 # Whitening lays bare every trace of friction or rounding, which must not buy resonances. So
 # under a noise model a complex pole costs at least this.
 _LEAST_PER_POLE = 0.0065
+# Most plants have this many lags. Where a noise model makes the error white, each of those counts
+# as one parameter, or the faster would pass for delay.
+_USUAL_LAGS = 2
 # Under feedback, any misfit of the noise model passes into the filter as narrow peaks. So a pair
 # with less than that damping costs this much more.
 _PEAK_UNDER_FEEDBACK, _SHARP = 0.05, 0.1
@@ -96,13 +99,18 @@ def _plausibility(fit: Fit) -> float:
 
 def _decays(fit: Fit) -> Array:
     """Return how many time constants the data span, for each pole that could fit drift or hum."""
-    roots = denominators.roots_of(fit.denominator)
-    decays = np.asarray((1 - np.abs(roots)) * fit.problem.duration)
-    candidates = np.flatnonzero((roots.imag == 0) & (roots.real > 0) & (decays < FEWEST_DECAYS))
-    # If a zero cancels the pole, only its initial state is of use, and that to follow drift.
-    if fit.criterion.may_integrate and len(candidates) and not has_zero_at_one(fit):
-        return np.delete(decays, candidates[decays[candidates].argmin()])
-    return decays
+    roots = denominators.roots_of(fit.denominator)[~_integrating(fit)]
+    return np.asarray((1 - np.abs(roots)) * fit.problem.duration)
+
+
+def _integrating(fit: Fit) -> Mask:
+    """Mark the poles at 1 that are the plant's own, as they are where a noise model takes drift.
+
+    If a zero cancels one, though, only its initial state is of use, and that to follow drift.
+    """
+    gaps = np.abs(1 - denominators.roots_of(fit.denominator)) * fit.problem.duration
+    is_at_one = (gaps < FEWEST_DECAYS) & fit.criterion.models_noise
+    return np.asarray(is_at_one & (is_at_one.any() and not has_zero_at_one(fit)))
 
 
 def has_zero_at_one(fit: Fit) -> bool:
@@ -116,8 +124,7 @@ def _charge(fit: Fit, price: float) -> float:
     surcharge = max(_LEAST_PER_POLE - _POLE_WEIGHT * price, 0.0) * fit.criterion.models_noise
     roots = denominators.roots_of(fit.denominator)
     rates = np.log(roots[roots.imag > 0])
-    # A lag with no zero beside it cannot go where the noise is, so it counts as one parameter.
-    lags = min(fit.poles - 2 * len(rates), max(fit.poles - fit.zeros, 0))
+    lags = min(int(np.sum((roots.imag == 0) & (roots.real > 0))), _USUAL_LAGS)
     size -= (_POLE_WEIGHT - 1) * lags * fit.criterion.models_noise
     peaks = int(np.sum(-rates.real < _SHARP * rates.imag)) * fit.criterion.is_fed_back
     return price * size + surcharge * 2 * len(rates) + _PEAK_UNDER_FEEDBACK * peaks
@@ -132,7 +139,10 @@ def _state_unknowns(fit: Fit) -> int:
 
 
 def cancellation(fit: Fit) -> float:
-    """A huge initial state can cancel the filter's own response, and so imitate instability."""
-    if not fit.problem.states:
+    """A huge initial state can cancel the filter's own response, and so imitate instability.
+
+    Integrators need just that, to undo the response to the input's level.
+    """
+    if not fit.problem.states or _integrating(fit).any():
         return 0.0
     return 2 * log(max(fit.forced_energy / fit.problem.energy / _LARGEST_RESPONSE, 1.0))
