@@ -95,3 +95,10 @@ def test_the_positioning_system_integrates_and_has_no_resonance(recordings):
 
     assert np.abs(ratio) == pytest.approx(1, abs=0.15)
     assert not model.poles.imag.any()
+
+
+def test_the_evaporators_slow_mode_predicts_its_unseen_half(recordings):
+    table = np.loadtxt(recordings / "evaporator.dat")
+    u, y, half = table[:, :3], table[:, 3], len(table) // 2
+    error = (y - wolfid.identify(u[:half], y[:half], holdout=0).model.simulate(u))[half:]
+    assert np.sqrt(np.mean(error**2)) < 0.45 * y[half:].std()

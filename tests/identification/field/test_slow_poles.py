@@ -93,3 +93,14 @@ def test_a_rising_load_on_an_integrator_buys_neither_a_leak_nor_poles(seed):
 
     assert result.figures.slopes == pytest.approx([0.02 / 0.4], rel=0.02)
     assert len(result.model.poles) == 2
+
+
+@pytest.mark.parametrize("seed", [8, 9])
+def test_a_slow_pole_that_whitens_the_error_by_following_drift_is_dropped(seed):
+    rng = np.random.default_rng(seed)
+    u = np.column_stack([steps(rng, 1000, 4, [-1, 1]) for _ in range(3)])
+    u = u + 0.5 * np.column_stack([walk(rng, 1000) for _ in range(3)])
+    y = signal.lfilter([0, 0.3], [1, -0.7], u @ [1, -0.8, 0.5]) + 0.12 * walk(rng, 1000)
+    result = wolfid.identify(u, y + 0.2 * rng.normal(size=1000), holdout=0)
+
+    assert result.model.dc_gain == pytest.approx([1, -0.8, 0.5], abs=0.04)

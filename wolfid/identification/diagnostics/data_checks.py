@@ -163,8 +163,8 @@ def _spikes_at(places: np.ndarray, record: Record) -> str:
 def _frozen_at(is_frozen: Mask, record: Record) -> str:
     starts = np.flatnonzero(np.diff(1 * is_frozen, prepend=0) > 0)
     return (
-        f"A frozen sensor: {called('output', record.labels.output)} repeats one value from "
-        f"sample {_numbers(starts, record)}, for {is_frozen.sum():,} samples in all"
+        f"A frozen sensor: {called('output', record.labels.output)} repeats one value for "
+        f"{is_frozen.sum():,} samples (starting at {_numbers(starts, record)})"
     )
 
 

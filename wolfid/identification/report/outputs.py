@@ -14,6 +14,7 @@ from wolfid.drawing.pages import render_page
 from wolfid.identification.diagnostics.verdict import fit_text
 from wolfid.identification.report import modes, summary
 from wolfid.identification.report.drawing import plot, python_call
+from wolfid.identification.report.panels import LEGEND_COLUMNS
 
 if TYPE_CHECKING:
     from wolfid.identification.outputs import MultiOutputResult
@@ -43,7 +44,10 @@ def overview(result: MultiOutputResult) -> Figure:
             row, column = divmod(index, columns)
             above, below = (figure.add_subplot(grid[2 * row + k, column]) for k in (0, 1))
             draw(above, below)
-            above.set_title(heading, loc="left", pad=22)
+            # The title goes above the legend, which may take a second row.
+            legend = above.get_legend()
+            has_two_rows = legend is not None and len(legend.get_texts()) > LEGEND_COLUMNS
+            above.set_title(heading, loc="left", pad=36 if has_two_rows else 22)
     return figure
 
 

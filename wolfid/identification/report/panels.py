@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from wolfid.identification.result import Result
 
 _MEASURED = "#98a2b3"
+LEGEND_COLUMNS = 4
 _MOST_POINTS = 3000
 _LONGEST_STEP = 2_000_000
 _LONGEST_NAME = 28
@@ -59,7 +60,9 @@ def _legend(axes: Axes) -> None:
         names,
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=4 if len("".join(names)) < 7 * axes.figure.bbox.width / axes.figure.dpi else 2,
+        ncols=LEGEND_COLUMNS
+        if len("".join(names)) < 7 * axes.figure.bbox.width / axes.figure.dpi
+        else 2,
         borderaxespad=0,
         columnspacing=1.2,
         handlelength=1.4,

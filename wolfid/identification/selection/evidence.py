@@ -13,7 +13,7 @@ from wolfid.identification.criteria.noise import (
 )
 from wolfid.identification.criteria.records import RecordCriterion, criterion_of
 from wolfid.identification.fit import Fit
-from wolfid.identification.numerics import correlation
+from wolfid.identification.numerics import correlation, denominators
 from wolfid.identification.options import Options
 from wolfid.identification.search.pole_search import PoleSearch
 from wolfid.identification.selection import pricing
@@ -35,6 +35,9 @@ from wolfid.identification.selection.feedback import (
 _ONE_STEP = 0.8
 # An error is coloured if its past predicts this share of it, or it is this redundant.
 _PREDICTABLE, _REDUNDANT = 0.1, 2.0
+# Slow poles may have whitened the error by following drift if the record spans under this many of
+# their time constants, and that share of it is error.
+_SLOW, _NOISY = 20, 0.01
 # The mild noise model takes the disturbance to hold this share of white noise.
 _MILD = 0.1
 # The noise's spectrum is smoothed over this many bins.
@@ -150,8 +153,15 @@ def calls_for_model(plain: Fit, options: Options) -> bool:
     # So it is at the highest orders, where the error is mostly the modes that are left.
     is_misfit = is_transient or plain.poles >= MOST_CLIMBED_POLES - 1
     return options.noise == "coloured" or (
-        not is_misfit and (is_coloured(plain) or shows_feedback(plain))
+        not is_misfit and (is_coloured(plain) or _has_slow_tail(plain) or shows_feedback(plain))
     )
+
+
+def _has_slow_tail(fit: Fit) -> bool:
+    """Whether a pole is slow enough to follow drift, and zeros leave it little else to do."""
+    gap = np.abs(1 - denominators.roots_of(fit.denominator)).min(initial=1)
+    is_slow = gap * fit.problem.duration < _SLOW and fit.error_share > _NOISY
+    return bool(is_slow and fit.zeros_gap < pricing.DECADE * gap)
 
 
 def _in_loop(coloured: Fit, options: Options, search: PoleSearch) -> Fit | None:

@@ -12,6 +12,8 @@ from wolfid.identification.structure import Structure
 
 #: A change under this share of the error's power, or of the output's size, does not matter.
 NEGLIGIBLE = 0.005
+#: A pole that a zero follows within this ratio of frequencies makes only a tail of the response.
+DECADE = 10
 # A pole is free to go where the noise is, and a tap is not, so a pole counts as two taps.
 _POLE_WEIGHT, _TAP_WEIGHT = 1.5, 0.75
 # A pole or tap that one input needs comes with a tap for each of the others, which costs this

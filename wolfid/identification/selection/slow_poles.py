@@ -19,8 +19,6 @@ from wolfid.identification.selection import curves, disturbance, pricing
 _MAY_INTEGRATE, _CLEARLY_LEAKS = 3, 2
 # A controller hides the lowest frequencies, so under feedback it is tried up to this many.
 _MAY_INTEGRATE_IN_LOOP = 100
-# An integrator shows as a response that falls with frequency over at least this span.
-_DECADE = 10
 # The prior on each pole goes as a power of its distance from 1: the first of these that raises
 # chi-squared by no more than AIC's price of a parameter, so that the record still agrees.
 _AVERSIONS, _UNNOTICED = (3, 2, 1, 0.5, 0.25), 2
@@ -66,7 +64,7 @@ def _is_weak_tail(fit: Fit) -> bool:
     gap = np.abs(1 - denominators.roots_of(fit.denominator)).min()
     branch = with_curves(fit.model).linear.branches[int(np.linalg.norm(fit.taps, axis=1).argmax())]
     is_fading = gap * fit.problem.duration > _MAY_INTEGRATE
-    return bool(is_fading and np.abs(1 - branch.zeros).min(initial=1) < _DECADE * gap)
+    return bool(is_fading and np.abs(1 - branch.zeros).min(initial=1) < pricing.DECADE * gap)
 
 
 def pin_integrator(fit: Fit, options: Options, search: PoleSearch) -> Fit:
