@@ -372,3 +372,11 @@ def criterion_of(fit: Fit) -> RecordCriterion:
     """Return the criterion of a fit to a record."""
     assert isinstance(fit.criterion, RecordCriterion)
     return fit.criterion
+
+
+def on_excerpt(fit: Fit, length: int) -> Fit:
+    """Solve again on the liveliest `length` samples, if the record has more. The poles are held."""
+    part = criterion_of(fit).excerpt(length, fit.problem.delays)
+    if part is fit.criterion:
+        return fit
+    return part.problem(fit.structure).solve(fit.denominator, fit.zeros)

@@ -11,7 +11,7 @@ from wolfid.filters.curves import Curve
 from wolfid.identification.criteria import nuisances
 from wolfid.identification.criteria.noise import orthonormal
 from wolfid.identification.criteria.nuisances import hinges
-from wolfid.identification.criteria.records import RecordCriterion, criterion_of
+from wolfid.identification.criteria.records import RecordCriterion, criterion_of, on_excerpt
 from wolfid.identification.fit import Fit
 from wolfid.identification.numerics import correlation
 from wolfid.identification.numerics.algebra import solve_normal
@@ -189,11 +189,9 @@ class MissingCurve(NamedTuple):
 
 def trial_fit(fit: Fit) -> Fit | None:
     """Return the fit on a stretch that is quick to test for linearity, if it allows such tests."""
-    whole = criterion_of(fit)
-    if fit.is_exact or whole.onset.is_transient or nuisances.has_unstable_poles(fit):
+    if fit.is_exact or criterion_of(fit).onset.is_transient or nuisances.has_unstable_poles(fit):
         return None
-    part = whole.excerpt(_TRIAL_SAMPLES, fit.problem.delays)
-    return fit if part is whole else part.problem(fit.structure).solve(fit.denominator, fit.zeros)
+    return on_excerpt(fit, _TRIAL_SAMPLES)
 
 
 def missing_curve(whole: Fit, search: PoleSearch) -> MissingCurve | None:

@@ -98,7 +98,7 @@ def _with_slower_pole(fit: Fit, options: Options, search: PoleSearch) -> Fit:
     denominator = denominators.from_roots(np.append(roots, slower))
     problem = criterion.problem(Structure(fit.poles + 1, fit.zeros + 1, fit.problem.delays))
     longer = refined(problem.solve(denominator, fit.zeros + 1), search)
-    decays = (1 - np.abs(denominators.roots_of(longer.denominator)).max()) * problem.duration
+    decays = pricing.decays_of(longer, denominators.roots_of(longer.denominator)).min()
     price = pricing.price_at(fit)
     if decays < pricing.FEWEST_DECAYS or _bic(longer, price) >= _bic(fit, price):
         return fit

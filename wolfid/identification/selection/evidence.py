@@ -11,7 +11,7 @@ from wolfid.identification.criteria.free_run import FreeRun
 from wolfid.identification.criteria.noise import (
     orthonormal,
 )
-from wolfid.identification.criteria.records import RecordCriterion, criterion_of
+from wolfid.identification.criteria.records import RecordCriterion, criterion_of, on_excerpt
 from wolfid.identification.fit import Fit
 from wolfid.identification.numerics import correlation, denominators
 from wolfid.identification.options import Options
@@ -86,9 +86,8 @@ def shows_feedback(fit: Fit) -> bool:
 
 def depends_on_input(fit: Fit) -> bool:
     """Whether the error grows and shrinks with what the input does, as no disturbance would."""
-    part = criterion_of(fit).excerpt(EXCERPT, fit.problem.delays)
-    if part is not fit.criterion:
-        fit = part.problem(fit.structure).solve(fit.denominator, fit.zeros)
+    fit = on_excerpt(fit, EXCERPT)
+    part = criterion_of(fit)
     is_posed, counts = part.posed_samples(fit), nuisances.time_problem(fit).weight > 0
     response = (part.as_output(part.standard_output) - nuisances.disturbance(fit))[is_posed]
     moves = np.abs(np.diff(part.standard_inputs, prepend=0)).sum(axis=0)

@@ -28,9 +28,8 @@ _WHITE = 1.5
 _FEW_MODES, _MANY_MODES = 3, 5
 # Modes of solid structures are damped less than this, and seldom come alone.
 _STRUCTURAL_DAMPING = 0.01
-# A pole fades within a record that spans this many of its time constants. Under that many cycles
-# in the record, a peak cannot be told from drift.
-_FADED, _FEWEST_CYCLES = 3, 10
+# Under this many cycles in the record, a peak cannot be told from drift.
+_FEWEST_CYCLES = 10
 # A body that is free to move has this many poles at 1.
 _RIGID_POLES = 2
 # Noise may pass for a mode in one place among this many times the number of measurements.
@@ -64,7 +63,7 @@ def light_modes_of(fit: Fit) -> int:
 
 def endless_poles(fit: Fit) -> int:
     """Count the poles that do not decay within the data."""
-    decays = (1 - np.abs(denominators.roots_of(fit.denominator))) * fit.problem.duration
+    decays = pricing.decays_of(fit, denominators.roots_of(fit.denominator))
     return int(np.sum(decays < 1))
 
 
@@ -93,16 +92,15 @@ def is_sound(fit: Fit) -> bool:
     roots = denominators.roots_of(fit.denominator)
     # Enough slow modes follow any drift, and leave a white error.
     is_slow = np.abs(1 - roots) * fit.problem.duration < 2 * np.pi * _FEWEST_CYCLES
-    is_drift = (
-        np.sum(is_slow & ((1 - np.abs(roots)) * fit.problem.duration < _FADED)) > _RIGID_POLES
-    )
+    is_lasting = pricing.decays_of(fit, roots) < pricing.FEWEST_DECAYS
+    is_drift = np.sum(is_slow & is_lasting) > _RIGID_POLES
     has_no_drift = is_noise(fit) and not (fit.criterion.models_noise or is_drift)
     return has_no_drift or bool(_are_vouched_for(fit, roots[roots.imag >= 0]).all())
 
 
 def _are_vouched_for(fit: Fit, poles: ComplexArray) -> np.ndarray:
     """A pole that hardly decays may be drift or hum, unless a blow set it ringing."""
-    is_fading = (1 - np.abs(poles)) * fit.problem.duration > _FADED
+    is_fading = pricing.decays_of(fit, poles) > pricing.FEWEST_DECAYS
     return np.asarray(is_fading | (resonances.is_struck(fit, poles) & ~is_blunt(poles)))
 
 

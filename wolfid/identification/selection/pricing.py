@@ -4,7 +4,7 @@ from math import log
 
 import numpy as np
 
-from wolfid.arrays import Array, Mask
+from wolfid.arrays import Array, ComplexArray, Mask
 from wolfid.identification.fit import Fit
 from wolfid.identification.numerics import denominators
 from wolfid.identification.numerics.correlation import WHITE_FLOOR
@@ -99,10 +99,14 @@ def _plausibility(fit: Fit) -> float:
     return log(cost) + _charge(fit, price) + price * _state_unknowns(fit) / 2 + cancellation(fit)
 
 
+def decays_of(fit: Fit, poles: ComplexArray) -> Array:
+    """Return how many of each pole's time constants a fit's data span."""
+    return np.asarray((1 - np.abs(poles)) * fit.problem.duration)
+
+
 def _decays(fit: Fit) -> Array:
-    """Return how many time constants the data span, for each pole that could fit drift or hum."""
-    roots = denominators.roots_of(fit.denominator)[~_integrating(fit)]
-    return np.asarray((1 - np.abs(roots)) * fit.problem.duration)
+    """Return the decays of each pole that could fit drift or hum."""
+    return decays_of(fit, denominators.roots_of(fit.denominator)[~_integrating(fit)])
 
 
 def _integrating(fit: Fit) -> Mask:
