@@ -87,7 +87,7 @@ def identify(
         detrend: Fit a straight-line drift of the output too. It is not part of the model.
         decimate: Low-pass filter, and keep every so many samples. The model has the lower rate.
         noise: "coloured" always fits a noise model (Box-Jenkins), and "white" never does.
-        outliers: "keep" fits spikes and clipped samples like any others.
+        outliers: "keep" fits spikes, and clipped or frozen samples, like any others.
         allow_unstable: Return an `UnstableModel` if the record, made in closed loop, calls for one.
         curve: Fit a static curve before the filter, after it, or both (Hammerstein-Wiener).
         process: Fit a gain, time constants and a dead time in place of poles, zeros and delay.

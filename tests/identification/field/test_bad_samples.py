@@ -113,3 +113,38 @@ def test_a_sensor_that_updates_slowly_is_named_and_the_advice_works(rng, warned)
     assert held.verdict.grade != "good"
     assert distance(wolfid.identify(u, np.where(n % 5, np.nan, y)).model, LAG) < 0.02
     assert not warned(wolfid.identify(u, (4 * y).round()), "updated")
+
+
+@pytest.mark.parametrize("stretch", [(0, 300), (1000, 1300), (2700, 3000)])
+def test_a_freeze_is_found_anywhere_in_a_rounded_log(rng, stretch):
+    u = steps(rng, 3000)
+    y = signal.lfilter(*LAG, u) + 0.02 * rng.normal(size=3000)
+    y[slice(*stretch)] = 0.3
+    result = wolfid.identify(u, (y / 0.02).round() * 0.02)
+
+    assert result.model.provenance["found"]["frozen"] == pytest.approx(300, abs=5)
+    assert distance(result.model, LAG) < 0.01
+
+
+def test_a_dead_band_in_the_sensor_is_not_a_freeze(rng):
+    u = steps(rng)
+    inner = signal.lfilter(*LAG, u) + 0.03 * rng.normal(size=1500)
+    result = wolfid.identify(u, 5 + inner - inner.clip(-0.4, 0.4))
+    assert result.model.provenance["found"]["frozen"] == 0
+
+
+def test_gaps_and_held_inputs_are_not_slow_updates(rng, warned):
+    u, held = steps(rng), np.repeat(rng.normal(size=300), 4)
+    y = signal.lfilter(*LAG, u) + 0.02 * rng.normal(size=1500)
+    gapped = wolfid.identify(u, np.where(np.arange(1500) % 3, y, np.nan))
+    delayed = wolfid.identify(held, np.roll(held, 4) + np.repeat(0.05 * rng.normal(size=300), 4))
+    assert not any(warned(result, "updated") for result in (gapped, delayed))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_an_output_known_on_a_grid_gets_no_mirrored_pole(seed):
+    rng, n = np.random.default_rng(seed), np.arange(3000)
+    u = np.repeat(rng.uniform(-1, 1, 30), 100)
+    y = signal.lfilter([0, 0.05], [1, -0.95], u) + 0.01 * rng.normal(size=3000)
+    result = wolfid.identify(u, np.where(n % 10, np.nan, y), poles=1)
+    assert result.model.poles == pytest.approx([0.95], abs=0.005)

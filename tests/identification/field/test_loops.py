@@ -109,3 +109,19 @@ def test_under_feedback_a_second_lag_is_not_taken_for_delay(seed):
     record = in_loop((np.pad(b, (12, 0)), a), 0.4, 20, target, drift + noise)
 
     assert len(wolfid.identify(*record, holdout=0).model.poles) == 2
+
+
+@pytest.mark.parametrize("thinning", ["decimated", "averaged"])
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_thinned_log_is_neither_unstable_nor_in_a_loop(thinning, seed, warned):
+    rng = np.random.default_rng(seed)
+    u = steps(rng, 6000, 60)
+    y = signal.lfilter([0, 0, 0.05], [1, -0.95], u) + 0.005 * rng.normal(size=6000)
+    if thinning == "averaged":
+        u, y = (one.reshape(-1, 10).mean(axis=1) for one in (u, y))
+    factor = 10 if thinning == "decimated" else 1
+    result = wolfid.identify(u, y, decimate=factor, allow_unstable=True)
+
+    assert type(result.model) is wolfid.Model
+    assert result.model.dc_gain == pytest.approx(1, abs=0.01)
+    assert not result.model.provenance["found"]["feedback"]

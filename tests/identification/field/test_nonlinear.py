@@ -77,3 +77,12 @@ def test_a_dead_zone_on_ramps_is_not_called_backlash(rng, warned):
     ramps = [np.linspace(0, sign, 400) for sign in (0.8, -0.8)]
     outputs = [signal.lfilter(*LAG, dead_zone(u)) + 0.002 * rng.normal(size=len(u)) for u in ramps]
     assert warned(wolfid.identify(ramps, outputs, **GIVEN), "--curve input")
+
+
+@pytest.mark.parametrize("levels", [[0, 0, 0, 1], None])
+def test_a_missing_lag_is_not_called_a_rate_limit(rng, levels, warned):
+    u = steps(rng, levels=levels)
+    y = signal.lfilter([0, 0, 0.0075], np.poly([0.95, 0.85]), u)
+    coarse = wolfid.identify(u, (3 * y / y.std()).round())
+    short = wolfid.identify(u, y + 0.02 * y.std() * rng.normal(size=1500), poles=1)
+    assert not any(warned(result, "the plant follows") for result in (coarse, short))

@@ -104,3 +104,15 @@ def test_a_slow_pole_that_whitens_the_error_by_following_drift_is_dropped(seed):
     result = wolfid.identify(u, y + 0.2 * rng.normal(size=1000), holdout=0)
 
     assert result.model.dc_gain == pytest.approx([1, -0.8, 0.5], abs=0.04)
+
+
+@pytest.mark.parametrize("seed", [6, 8, 9, 10])
+@pytest.mark.parametrize("tail", [0, 0.0024])
+def test_a_tail_that_is_too_like_drift_to_be_kept_draws_a_warning(seed, tail, warned):
+    rng = np.random.default_rng(seed)
+    u = steps(rng, 1500, 40, [-1, 1])
+    y = signal.lfilter([0, 0.084], [1, -0.88], u) + signal.lfilter([0, tail], [1, -0.992], u)
+    y += 0.2 * walk(rng, 1500) + 0.02 * rng.normal(size=1500)
+    result = wolfid.identify(u, y, holdout=0)
+
+    assert bool(warned(result, "slow tail")) == (tail > 0)

@@ -36,6 +36,8 @@ class Record(Data):
     edges: tuple[int, ...]
     skipped: int = 0
     decimation: int = 1
+    #: The record before it was decimated, where cause and effect are not yet smeared.
+    source: Record | None = None
     #: The levels at which the output was found to clip.
     limits: tuple[float, ...] = ()
     #: By how many samples each run's output was moved earlier.
@@ -219,6 +221,7 @@ class Record(Data):
             edges=tuple(np.cumsum([0, *(-(-n // factor) for n in self.lengths)]).tolist()),
             fs=self.fs and self.fs / factor,
             decimation=factor,
+            source=self,
         )
 
     def after(self, skip: int) -> Mask:

@@ -3,6 +3,7 @@
 A linear filter soaks up most of such a fault as extra lag or lost gain, so the fit stays high.
 """
 
+from collections.abc import Sequence
 from functools import partial
 from itertools import product
 from typing import NamedTuple
@@ -55,8 +56,8 @@ def _passed(kind: int, size: float, u: Array) -> Array:
     return moved
 
 
-def input_fault(whole: Fit) -> Fault | None:
-    """Return the fault that explains most of a fit's error, if any explains enough."""
+def input_fault(whole: Fit, kinds: Sequence[int]) -> Fault | None:
+    """Return the fault of these kinds that explains most of a fit's error, if any does enough."""
     if (fit := trial_fit(whole)) is None or criterion_of(fit).input_curves:
         return None
     # Between two levels, each of these faults is as good as linear.
@@ -68,15 +69,17 @@ def input_fault(whole: Fit) -> Fault | None:
     jacobian = np.hstack([rows * weight**0.5 for rows, weight, _ in rows_of(wider).jacobian(wider)])
     absorbed = orthonormal(jacobian[:-1])
     error = jacobian[-1] - (absorbed @ jacobian[-1]) @ absorbed
-    faults = (_fault_of(fit, index, error, absorbed) for index in suspects)
+    faults = (_fault_of(fit, index, kinds, error, absorbed) for index in suspects)
     return max(filter(None, faults), default=None)
 
 
-def _fault_of(fit: Fit, index: int, error: Array, absorbed: Array) -> Fault | None:
+def _fault_of(
+    fit: Fit, index: int, kinds: Sequence[int], error: Array, absorbed: Array
+) -> Fault | None:
     """Regress the error on each fault's effect, less what the model's parameters absorb of it."""
     criterion = criterion_of(fit)
     u = criterion.standard_inputs[index]
-    trials = list(product((BACKLASH, STICTION, RATE_LIMIT), _SHARES * np.ptp(u)))
+    trials = list(product(kinds, _SHARES * np.ptp(u)))
     changes = np.array([criterion.by_run(partial(_passed, *trial), u) for trial in trials]) - u
     effects = nuisances.posed_effect(fit, index, changes)
     effects *= np.sqrt(nuisances.time_problem(fit).weight)

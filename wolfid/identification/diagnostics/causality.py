@@ -48,7 +48,8 @@ def feedback_findings(record: Record, fit_percent: float, tests: ResidualTests) 
         return []
     text = (
         "The error foretells the input, which points to feedback, or to an unstable plant held by "
-        "a controller. A simulation fit is biased then. Try --noise coloured."
+        "a controller. A simulation fit is biased then. Try --noise coloured. A log that was "
+        "averaged shows the same sign, and is harmless if the fit is close."
     )
     return [Finding(text, "caution" if fit_percent >= GOOD_FIT else "bad")]
 

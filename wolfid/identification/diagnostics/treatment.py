@@ -84,11 +84,13 @@ def treatment_findings(
             "bad",
         )
     elif not is_biased:
-        yield from _linearity_findings(best, search)
+        yield from _linearity_findings(best, options, search)
 
 
-def _linearity_findings(fit: Fit, search: PoleSearch) -> Iterator[Finding]:
-    curve, fault = missing_curve(fit, search), input_fault(fit)
+def _linearity_findings(fit: Fit, options: Options, search: PoleSearch) -> Iterator[Finding]:
+    # A lag that the given order leaves out would pass for a rate limit.
+    kinds = [BACKLASH, STICTION] + [RATE_LIMIT] * (options.poles is None)
+    curve, fault = missing_curve(fit, search), input_fault(fit, kinds)
     # On a ramp, backlash is a dead zone. The curve is then named, since it can be fitted.
     is_curve = curve and -np.expm1(-curve.gain) > _AS_WELL * (fault.explained if fault else 0)
     if fault and fault.share > _NOTABLE_CURVE and not is_curve:

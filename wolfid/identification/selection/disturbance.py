@@ -38,6 +38,9 @@ _MODAL = 3
 _SLOWER = 3
 # A pole grows if it gains this many factors of e over the record.
 _GROWTH = 8
+# No controller holds a pole beyond this at the record's rate. Such a pole imitates an output that
+# leads a little, as it does when both signals were averaged or filtered before they were thinned.
+_UNCONTROLLABLE = 1.7
 
 
 def reach_of(criterion: RecordCriterion) -> int:
@@ -82,22 +85,33 @@ def estimate_coloured(
         criterion, has_state=has_state, noise=NoiseModel(reach_of(criterion), floor)
     )
     criterion = replace(criterion, noise=_arx_noise(criterion, delays))
-    return _with_slower_pole(reestimated(criterion, options, search), options, search)
+    return _with_slow_tail(reestimated(criterion, options, search), options, search)
 
 
-def _with_slower_pole(fit: Fit, options: Options, search: PoleSearch) -> Fit:
-    """Try a slow tail with a noise model of its own.
+def with_slower_pole(fit: Fit, search: PoleSearch) -> Fit:
+    """Add a slow tail, with a noise model of its own.
 
     Structures are chosen under one noise model. That has taken any tail that the filter lacked for
     a disturbance, and so hides it.
     """
-    criterion, roots = criterion_of(fit), denominators.roots_of(fit.denominator)
-    if options.poles is not None or options.zeros is not None or len(criterion.outer):
-        return fit
+    roots = denominators.roots_of(fit.denominator)
     slower = 1 - (1 - np.abs(roots).max(initial=0)) / _SLOWER
     denominator = denominators.from_roots(np.append(roots, slower))
-    problem = criterion.problem(Structure(fit.poles + 1, fit.zeros + 1, fit.problem.delays))
-    longer = refined(problem.solve(denominator, fit.zeros + 1), search)
+    structure = Structure(fit.poles + 1, fit.zeros + 1, fit.problem.delays)
+    return refined(criterion_of(fit).problem(structure).solve(denominator, fit.zeros + 1), search)
+
+
+def may_hide_tail(fit: Fit, options: Options) -> bool:
+    criterion = criterion_of(fit)
+    is_open = options.poles is None and options.zeros is None and not options.process
+    return is_open and criterion.noise is not None and not len(criterion.outer)
+
+
+def _with_slow_tail(fit: Fit, options: Options, search: PoleSearch) -> Fit:
+    """Keep a slow tail that pays for itself, and fades within the record."""
+    if not may_hide_tail(fit, options):
+        return fit
+    longer = with_slower_pole(fit, search)
     decays = pricing.decays_of(longer, denominators.roots_of(longer.denominator)).min()
     price = pricing.price_at(fit)
     if decays < pricing.FEWEST_DECAYS or _bic(longer, price) >= _bic(fit, price):
@@ -164,7 +178,8 @@ def is_unstable(fit: Fit) -> bool:
 
 
 def _grow(roots: np.ndarray, criterion: RecordCriterion) -> np.ndarray:
-    return np.asarray(np.abs(roots) > np.exp(_GROWTH / min(max(criterion.record.lengths), EXCERPT)))
+    slowest = np.exp(_GROWTH / min(max(criterion.record.lengths), EXCERPT))
+    return np.asarray((np.abs(roots) > slowest) & (np.abs(roots) < _UNCONTROLLABLE))
 
 
 def refined(start: Fit, search: PoleSearch) -> Fit:
@@ -213,6 +228,11 @@ def _with_noise_of(fit: Fit, outer_steps: Array | None) -> Fit:
         nuisances.disturbance(fit), criterion.record.runs, used, others[:, counts]
     )
     return replace(criterion, noise=noise).problem(fit.structure).solve(fit.denominator, fit.zeros)
+
+
+def evidence_for(fit: Fit, other: Fit) -> float:
+    """Return by how much a fit lowers another's chi-squared, net of its noise model's price."""
+    return other.problem.count * (_merit(other) - _merit(fit))
 
 
 def _merit(fit: Fit) -> float:

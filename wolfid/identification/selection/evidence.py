@@ -29,6 +29,7 @@ from wolfid.identification.selection.feedback import (
     hints_at_feedback,
     is_answered,
     is_designed,
+    is_only_smeared,
 )
 
 # An input is one step if that holds this share of its moves.
@@ -36,8 +37,10 @@ _ONE_STEP = 0.8
 # An error is coloured if its past predicts this share of it, or it is this redundant.
 _PREDICTABLE, _REDUNDANT = 0.1, 2.0
 # Slow poles may have whitened the error by following drift if the record spans under this many of
-# their time constants, and that share of it is error.
-_SLOW, _NOISY = 20, 0.01
+# their time constants.
+_SLOW = 20
+# An error under this share of the output's power is too slight to mislead a fit much.
+_SLIGHT = 0.002
 # The mild noise model takes the disturbance to hold this share of white noise.
 _MILD = 0.1
 # The noise's spectrum is smoothed over this many bins.
@@ -73,10 +76,19 @@ def imitates_disturbance(fit: Fit) -> bool:
     return lasting > 1 or (lasting == 1 and pricing.has_zero_at_one(fit))
 
 
+def leaves_room_for_feedback(plain: Fit) -> bool:
+    """Feedback biases a fit through the disturbance, so a close one without slow poles is right.
+
+    What foretells the input there is rather the slight lead of a log that was averaged.
+    """
+    decays = pricing.decays_of(plain, denominators.roots_of(plain.denominator))
+    return plain.error_share > _SLIGHT or bool((decays < _SLOW).any())
+
+
 def shows_feedback(fit: Fit) -> bool:
     """Whether an input answers the fit's error."""
     criterion = criterion_of(fit)
-    if fit.is_exact or criterion.onset.is_transient:
+    if fit.is_exact or criterion.onset.is_transient or is_only_smeared(criterion.record):
         return False
     span = correlation.excerpt(fit.residual, EXCERPT)
     inputs = criterion.standard_inputs[:, criterion.posed_samples(fit)][:, span]
@@ -157,10 +169,10 @@ def calls_for_model(plain: Fit, options: Options) -> bool:
 
 
 def _has_slow_tail(fit: Fit) -> bool:
-    """Whether a pole is slow enough to follow drift, and zeros leave it little else to do."""
+    """Whether a pole is slow enough to follow drift, and others can stand for the plant."""
     gap = np.abs(1 - denominators.roots_of(fit.denominator)).min(initial=1)
-    is_slow = gap * fit.problem.duration < _SLOW and fit.error_share > _NOISY
-    return bool(is_slow and fit.zeros_gap < pricing.DECADE * gap)
+    is_slow = gap * fit.problem.duration < _SLOW and fit.error_share > _SLIGHT
+    return bool(is_slow and min(fit.poles - 1, fit.zeros) > 0)
 
 
 def _in_loop(coloured: Fit, options: Options, search: PoleSearch) -> Fit | None:
@@ -199,7 +211,8 @@ def _is_outpredicted(coloured: Fit, plain: Fit) -> bool:
 def model_noise(plain: Fit, options: Options, search: PoleSearch) -> Fit:
     """Return the fit with a noise model if the evidence favours that, and otherwise `plain`."""
     criterion = criterion_of(plain)
-    if shows_feedback(plain):
+    may_be_in_loop = leaves_room_for_feedback(plain) or options.noise == "coloured"
+    if may_be_in_loop and shows_feedback(plain):
         return estimate_coloured(replace(criterion, is_fed_back=True), options, search)
     if options.noise == "coloured":
         coloured = estimate_coloured(criterion, options, search, plain)
@@ -218,7 +231,7 @@ def model_noise(plain: Fit, options: Options, search: PoleSearch) -> Fit:
         if gap < _SAME:
             break
         # Under feedback the plain fit always simulates better, and is wrong for that reason.
-        if not floor and (fed_back := _in_loop(coloured, options, search)):
+        if may_be_in_loop and not floor and (fed_back := _in_loop(coloured, options, search)):
             return fed_back
         if not is_plain_sound:
             return coloured

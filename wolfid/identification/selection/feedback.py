@@ -20,7 +20,7 @@ _HINTED, _BEYOND_CHANCE = 0.95, 3
 _LEAST_KNOWN = 0.6
 # In standard deviations of a correlation by chance.
 _SIGNIFICANT = 5
-# Two levels have a kurtosis of 1, a sine 1.5, and noise 3.
+# Kurtosis less squared skewness is 1 for two levels, 1.5 for a sine, and 3 for noise.
 _TWO_LEVELS = 1.4
 # A set point's moves are this many times less explained than the quiet stretches between them.
 _BETWEEN_MOVES = 3
@@ -50,15 +50,25 @@ def hints_at_feedback(record: Record) -> bool:
     return any(past.overall < min(_HINTED, chance) for past, _ in _left_by_output(record))
 
 
+def is_only_smeared(record: Record) -> bool:
+    """Whether any lead of the output comes from decimation, whose filter looks ahead."""
+    return record.source is not None and not hints_at_feedback(record)
+
+
 def is_designed(record: Record) -> bool:
     """Whether every input is as regular as steps or a sine, which no controller's output is."""
+    record = record.source or record
     is_long = max(record.lengths) >= _FEWEST_SAMPLES and record.valid.mean() >= _LEAST_KNOWN
     return is_long and next(_left_by_output(record), None) is None
 
 
 def has_two_levels(u: Array) -> bool:
     """Such an input is no linear controller's, so a link within the sample is a direct path."""
-    return bool(np.mean((u - u.mean()) ** 4) < _TWO_LEVELS * u.var() ** 2)
+    standard = (u - u.mean()) / (u.std() + 1e-300)
+    squares = standard**2
+    return bool(
+        squares.any() and np.mean(squares**2) - np.mean(squares * standard) ** 2 < _TWO_LEVELS
+    )
 
 
 def is_answered(errors: Array, inputs: Array) -> bool:
@@ -82,6 +92,7 @@ class _Errors(NamedTuple):
 
 def _left_by_output(record: Record) -> Iterator[tuple[_Errors, _Errors]]:
     """Yield the errors with the output's past, and its present too, over those without."""
+    record = record.source or record
     run = record.longest_run
     span = correlation.excerpt(record.filled_output[run], _MOST_SAMPLES)
     output = _lagged(record.filled_output[run][span])

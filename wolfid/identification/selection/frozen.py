@@ -9,10 +9,16 @@ from wolfid.identification.data.record import Record
 _SHORTEST, _SURROUNDINGS = 6, 20
 # A jump is this many times the steps after it.
 _JUMP = 7.5
-# A signal is noisy if it turns round at this share of its samples. White noise does at 2/3.
-_NOISY = 0.15
-# A stretch matters if the model moves in it by this share of the output's spread.
-_MOVES = 0.2
+# A signal is noisy if it turns round at this share of its changes, within that many samples.
+# White noise does at 2/3.
+_NOISY, _VICINITY = 0.15, 100
+# A stretch matters if the model moves in it by this share of the output's spread, and that many
+# of the sensor's steps.
+_MOVES, _LEVELS = 0.2, 5
+# A sensor that repeats this share of the samples around a stretch is too coarse or slow to judge.
+_COARSE = 0.6
+# Otherwise a stretch must be less likely than this, at the rate of those repeats.
+_UNLIKELY = 1e-6
 
 
 def repeats(output: Array) -> np.ndarray:
@@ -25,40 +31,49 @@ def repeats(output: Array) -> np.ndarray:
 def frozen(record: Record, simulated: Array) -> Mask:
     """Mark the stretches that end in a jump back to the model, or in which only the noise stops.
 
-    A plant that sticks does neither. A coarse or slow sensor goes on repeating itself afterwards.
+    A plant that sticks does neither.
     """
     output, is_frozen = record.output, np.zeros(len(simulated), dtype=np.bool_)
-    stretches = repeats(output)
-    if len(stretches := stretches[stretches[:, 1] + _SURROUNDINGS < len(output)]):
-        # Coarse rounding makes a great many stretches, so those are ruled out all at once.
-        same, stops = np.flatnonzero(output[1:] == output[:-1]), stretches[:, 1]
-        again = np.searchsorted(same, stops + _SURROUNDINGS) - np.searchsorted(same, stops)
-        stretches = stretches[again < _NOISY * _SURROUNDINGS]
+    stretches = _unlikely(repeats(output), output)
     if not len(stretches):
         return is_frozen
-    level = np.nanmedian(output - simulated)
-    extremes = np.nanmin(output), np.nanmax(output)
+    error, least = output - simulated, _LEVELS * record.resolution
+    error -= np.nanmedian(error)
+    # A working sensor can be silent at zero, at an extreme, or at a level to which it returns.
+    values, counts = np.unique(output[stretches[:, 0]], return_counts=True)
+    resting = {0.0, np.nanmin(output), np.nanmax(output), *values[counts > 1]}
     for start, stop in stretches.tolist():
-        if stop in record.edges or start in record.edges:
-            continue
-        value, later = output[start], output[stop : stop + _SURROUNDINGS]
-        near = simulated[stop - _SHORTEST : stop + _SHORTEST]
-        miss, steps = abs(value - simulated[stop - 1] - level), np.abs(np.diff(later))
-        jump = abs(later[0] - value)
-        jumps_back = (
-            jump > max(_JUMP * np.nansum(steps) / len(steps), 2 * np.ptp(near))
-            and abs(later[0] - simulated[stop] - level) < miss
-        )
-        # At zero or at an extreme, a working sensor can be silent too.
         falls_silent = (
-            value not in (0, *extremes)
-            and np.ptp(simulated[start:stop]) > _MOVES * record.variance**0.5
-            and _is_noisy(output[max(start - _SURROUNDINGS, 0) : stop + _SURROUNDINGS], value)
+            output[start] not in resting
+            and np.ptp(simulated[start:stop]) > max(_MOVES * record.variance**0.5, least)
+            and _is_noisy(output[max(start - _VICINITY, 0) : stop + _VICINITY])
         )
-        is_frozen[start:stop] = jumps_back or falls_silent
+        is_inside = start not in record.edges and stop not in record.edges
+        is_frozen[start:stop] = falls_silent or (
+            is_inside and _jumps_back(output, simulated, error, stop, least)
+        )
     return is_frozen
 
 
-def _is_noisy(signal: Array, apart_from: float) -> bool:
-    steps = np.diff(signal[signal != apart_from])
+def _unlikely(stretches: np.ndarray, output: Array) -> np.ndarray:
+    """Keep the stretches that the repeats around them do not account for, as rounding's do."""
+    if not len(stretches):
+        return stretches
+    same, lengths = np.flatnonzero(output[1:] == output[:-1]), np.diff(stretches)[:, 0]
+    around = (stretches + np.array([-1, 1]) * _SURROUNDINGS).clip(0, len(output))
+    others = np.diff(np.searchsorted(same, around))[:, 0] - (lengths - 1)
+    rates = (others + 1) / (np.diff(around)[:, 0] - lengths + 1)
+    return np.asarray(stretches[(rates < _COARSE) & (rates ** (lengths - 1) < _UNLIKELY)])
+
+
+def _jumps_back(output: Array, simulated: Array, error: Array, at: int, least: float) -> bool:
+    steps = np.abs(np.diff(output[at - 1 : at + _SURROUNDINGS]))
+    pace, foretold = np.nansum(steps[1:]) / len(steps), simulated[at - _SHORTEST : at + _SHORTEST]
+    is_jump = steps[0] > max(_JUMP * pace, 2 * np.ptp(foretold), least)
+    return bool(is_jump and abs(error[at]) < abs(error[at - 1]))
+
+
+def _is_noisy(signal: Array) -> bool:
+    steps = np.diff(signal)
+    steps = steps[np.abs(steps) > 0]
     return bool(np.sum(steps[1:] * steps[:-1] < 0) > _NOISY * len(steps))

@@ -9,7 +9,7 @@ from wolfid.identification.criteria import nuisances
 from wolfid.identification.criteria.records import RecordCriterion, criterion_of
 from wolfid.identification.data.record import Record
 from wolfid.identification.fit import Fit
-from wolfid.identification.numerics import correlation
+from wolfid.identification.numerics import correlation, denominators
 from wolfid.identification.options import Options
 from wolfid.identification.search.pole_search import PoleSearch
 from wolfid.identification.selection import curves, disturbance, evidence, pricing, start
@@ -25,6 +25,8 @@ _MARKINGS = 3
 _FEW_CHANGES = 0.1
 # An error is no disturbance if a static curve would lower its logarithm by this much.
 _MOSTLY_CURVE = 1.0
+# A faster alias of a pole must gain this many times a parameter's price.
+_ALIAS_PRICES = 2
 # Runs are shifted if their responses then match this well, and this many times better than
 # before, and the error falls by that factor.
 _MATCH, _BETTER_MATCH, _WORTH_SHIFTING = 0.5, 1.05, 2
@@ -34,6 +36,7 @@ def estimate_plant(record: Record, options: Options, search: PoleSearch) -> Fit:
     with search.progress.part(0.4):
         fit = _first_fit(start.first_criterion(record, options), options, search)
     for step in (
+        _unalias,
         _align_runs,
         _set_aside_outliers,
         remove_hum,
@@ -86,7 +89,7 @@ def _allow_instability(fit: Fit, options: Options, search: PoleSearch) -> Fit:
     if criterion.is_fed_back or not disturbance.reach_of(criterion) or criterion.onset.is_transient:
         return fit
     may_be_held = evidence.is_coloured(fit) and not is_designed(criterion.record)
-    if not (options.allow_unstable or may_be_held):
+    if not (options.allow_unstable or may_be_held) or not evidence.leaves_room_for_feedback(fit):
         return fit
     outer = disturbance.growing_poles(criterion, options.delays)
     if len(outer) and (found := _unstable_fit(replace(criterion, outer=outer), options, search)):
@@ -94,6 +97,21 @@ def _allow_instability(fit: Fit, options: Options, search: PoleSearch) -> Fit:
             return found
         return refit(fit, replace(criterion, hides_instability=True), search)
     return fit
+
+
+def _unalias(fit: Fit, options: Options, search: PoleSearch) -> Fit:
+    """If only every kth output is known, prefer the slowest poles with the same kth powers."""
+    known = criterion_of(fit).record.valid
+    spacing = 1 if known.all() else int(np.gcd.reduce(np.diff(np.flatnonzero(known))))
+    roots = denominators.roots_of(fit.denominator)
+    if options.is_pinned or np.abs(np.angle(roots)).max(initial=0) <= np.pi / max(spacing, 1):
+        return fit
+    angles = np.angle(np.exp(1j * spacing * np.angle(roots))) / spacing
+    slowest = np.abs(roots) * np.exp(1j * angles * (roots.imag != 0))
+    slower = replace(fit, denominator=denominators.from_roots(slowest))
+    slower = refit(slower, fit.criterion, search)
+    loss = np.log(slower.error_share / fit.error_share)
+    return slower if loss < _ALIAS_PRICES * pricing.price_at(fit) else fit
 
 
 def _align_runs(fit: Fit, options: Options, search: PoleSearch) -> Fit:

@@ -112,11 +112,12 @@ def _decays(fit: Fit) -> Array:
 def _integrating(fit: Fit) -> Mask:
     """Mark the poles at 1 that are the plant's own, as they are where a noise model takes drift.
 
-    If a zero cancels one, though, only its initial state is of use, and that to follow drift.
+    If a zero follows within a decade, though, such a pole is of use only to follow that drift.
     """
     gaps = np.abs(1 - denominators.roots_of(fit.denominator)) * fit.problem.duration
     is_at_one = (gaps < FEWEST_DECAYS) & fit.criterion.models_noise
-    return np.asarray(is_at_one & (is_at_one.any() and not has_zero_at_one(fit)))
+    is_alone = is_at_one.any() and fit.zeros_gap * fit.problem.duration > DECADE * FEWEST_DECAYS
+    return np.asarray(is_at_one & is_alone)
 
 
 def has_zero_at_one(fit: Fit) -> bool:
