@@ -106,7 +106,8 @@ def decays_of(fit: Fit, poles: ComplexArray) -> Array:
 
 def _decays(fit: Fit) -> Array:
     """Return the decays of each pole that could fit drift or hum."""
-    return decays_of(fit, denominators.roots_of(fit.denominator)[~_integrating(fit)])
+    roots = denominators.roots_of(fit.denominator)
+    return decays_of(fit, roots[~_integrating(fit)] if fit.criterion.models_noise else roots)
 
 
 def _integrating(fit: Fit) -> Mask:

@@ -14,8 +14,9 @@ from wolfid.identification.fit import Fit
 from wolfid.identification.numerics import correlation
 from wolfid.identification.numerics.algebra import solve_normal
 from wolfid.identification.options import Options
-from wolfid.identification.search.pole_search import PoleSearch
+from wolfid.identification.search.pole_search import CHOICE, PoleSearch
 from wolfid.identification.selection import pricing
+from wolfid.identification.selection.chooser import rough_delays
 from wolfid.identification.selection.estimate import estimate, refit
 
 # An error from rest under this share of the output's power is rounding.
@@ -23,6 +24,8 @@ _ROUNDING = 1e-18
 # A start that looked quiet is doubted if it leaves this share of error. In a record of that
 # many samples, the start is too small a part to explain a poor fit.
 _DOUBTFUL, _LONG = 0.04, 50_000
+# A fit of this order shows whether a free state would mend that.
+_QUICK_ORDER = 4
 # A resting level may lie this share of the input's range outside it, or else at zero.
 _BEYOND = 0.25
 
@@ -49,7 +52,7 @@ def estimate_record(criterion: RecordCriterion, options: Options, search: PoleSe
     with search.progress.part(0.8):
         fit = estimate(criterion, options, search)
     is_fixed = criterion.onset.is_transient or (options.initial, options.offset) == ("zero", "none")
-    if criterion.has_state or is_fixed or _is_plainly_at_rest(fit, search):
+    if criterion.has_state or is_fixed or _is_plainly_at_rest(fit, options, search):
         return fit
     free = estimate(criterion.in_motion(), options, search)
     return free if _needs_state(fit, free) else fit
@@ -114,12 +117,24 @@ def _needs_state(rested: Fit, free: Fit) -> bool:
     return state_is_needed(record, rested.mse, residual, skip, unknowns, doubt)
 
 
-def _is_plainly_at_rest(fit: Fit, search: PoleSearch) -> bool:
-    """Whether a quiet start gave a sound model, which a free state does not improve."""
+def _is_plainly_at_rest(fit: Fit, options: Options, search: PoleSearch) -> bool:
+    """Whether a quiet start gave a model that a free state does not improve."""
     criterion = criterion_of(fit)
-    if not criterion.onset.is_quiet or (fit.error_share > _DOUBTFUL and fit.problem.count < _LONG):
+    freed = replace(criterion, has_state=True)
+    if not criterion.onset.is_quiet or _needs_state(fit, refit(fit, freed, search)):
         return False
-    return not _needs_state(fit, refit(fit, replace(criterion, has_state=True), search))
+    if fit.error_share <= _DOUBTFUL or fit.problem.count >= _LONG:
+        return True
+    # A wrong start spoils poles and delay alike, so only a fresh fit tells it from a disturbance.
+    return not options.structure and not _needs_state(fit, _quick_free_fit(fit, options, search))
+
+
+def _quick_free_fit(fit: Fit, options: Options, search: PoleSearch) -> Fit:
+    moving, order = criterion_of(fit).in_motion(), max(fit.poles, _QUICK_ORDER)
+    with search.stage(CHOICE):
+        delays = options.delays or rough_delays(moving, options, search)
+        quick = search.settle(search.linear_start(moving.summary(delays), order, order))
+    return moving.problem(quick.structure).solve(quick.denominator, quick.zeros)
 
 
 def _resting_levels(fit: Fit) -> Array:
