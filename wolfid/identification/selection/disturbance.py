@@ -1,5 +1,6 @@
 """Fitting a noise model and unstable poles together with the filter."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -69,6 +70,7 @@ def estimate_coloured(
     search: PoleSearch,
     plain: Fit | None = None,
     floor: float = 0.0,
+    suffices: Callable[[Fit], bool] = lambda _: False,
 ) -> Fit:
     """Estimate filter and noise model together, from a long ARX model near any `plain` fit."""
     # In a whitened error, every trace of friction makes a peak. So modes must have shown before.
@@ -85,7 +87,7 @@ def estimate_coloured(
         criterion, has_state=has_state, noise=NoiseModel(reach_of(criterion), floor)
     )
     criterion = replace(criterion, noise=_arx_noise(criterion, delays))
-    return _with_slow_tail(reestimated(criterion, options, search), options, search)
+    return _with_slow_tail(reestimated(criterion, options, search, suffices), options, search)
 
 
 def with_slower_pole(fit: Fit, search: PoleSearch) -> Fit:
@@ -128,13 +130,21 @@ def _bic(fit: Fit, price: float) -> float:
     return pricing.score(fit, price) + penalty(noise.spans, fit.problem.count)
 
 
-def reestimated(criterion: RecordCriterion, options: Options, search: PoleSearch) -> Fit:
-    """Estimate under a criterion, and let its noise model and unstable poles follow."""
+def reestimated(
+    criterion: RecordCriterion,
+    options: Options,
+    search: PoleSearch,
+    suffices: Callable[[Fit], bool] = lambda _: False,
+) -> Fit:
+    """Estimate under a criterion, and let its noise model and unstable poles follow.
+
+    If they move much, the structure is chosen again, unless the first fit `suffices`.
+    """
     options = options.less_poles(len(criterion.outer))
     with search.progress.part(0.5):
         first = estimate(criterion, options, search)
     fit = refined(first, search)
-    if fit.mse < (1 - _CHANGED) * first.mse:
+    if fit.mse < (1 - _CHANGED) * first.mse and not suffices(fit):
         with search.progress.part(0.7):
             fit = refined(estimate(criterion_of(fit), options, search), search)
     return fit

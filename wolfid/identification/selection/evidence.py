@@ -220,10 +220,14 @@ def model_noise(plain: Fit, options: Options, search: PoleSearch) -> Fit:
     if _loses_lead_in(criterion):
         return plain
     is_plain_sound = not imitates_disturbance(plain)
+
+    def agrees(fit: Fit) -> bool:
+        return _compared(plain, fit)[0] < _SAME
+
     for floor in (0.0, _MILD):
         search.progress.report("Modelling the disturbance")
         with search.progress.part(0.6):
-            coloured = estimate_coloured(criterion, options, search, plain, floor)
+            coloured = estimate_coloured(criterion, options, search, plain, floor, agrees)
         noise = criterion_of(coloured).noise
         if not (noise and noise.spans):
             break
