@@ -148,3 +148,11 @@ def test_an_output_known_on_a_grid_gets_no_mirrored_pole(seed):
     y = signal.lfilter([0, 0.05], [1, -0.95], u) + 0.01 * rng.normal(size=3000)
     result = wolfid.identify(u, np.where(n % 10, np.nan, y), poles=1)
     assert result.model.poles == pytest.approx([0.95], abs=0.005)
+
+
+@pytest.mark.parametrize(("hold", "gap"), [(100, False), (97, True)])
+def test_slow_updates_are_named_on_the_input_grid_and_beside_gaps(rng, hold, gap, warned):
+    u = np.repeat(rng.normal(size=16), hold)[:1500]
+    y = np.repeat((signal.lfilter(*LAG, u) + 0.01 * rng.normal(size=1500))[::4], 4)
+    y[700] = np.nan if gap else y[700]
+    assert warned(wolfid.identify(u, y), "updated only every 4 samples")

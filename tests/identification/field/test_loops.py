@@ -125,3 +125,44 @@ def test_a_thinned_log_is_neither_unstable_nor_in_a_loop(thinning, seed, warned)
     assert type(result.model) is wolfid.Model
     assert result.model.dc_gain == pytest.approx(1, abs=0.01)
     assert not result.model.provenance["found"]["feedback"]
+
+
+def under_slow_controller(rng, period, length=8000, pole=0.98):
+    target = signal.lfilter([0.02], [1, -0.98], steps(rng, length, 300))
+    drift = signal.lfilter([0.02], [1, -0.98], rng.normal(size=length))
+    u, y, state, command, total = np.zeros(length), np.zeros(length), 0.0, 0.0, 0.0
+    for n in range(length):
+        y[n] = state + drift[n]
+        if n % period == 0:
+            total += 0.1 * (target[n] - y[n])
+            command = 2 * (target[n] - y[n]) + total
+        u[n], state = command, pole * state + (1 - pole) * command
+    return u, y
+
+
+@pytest.mark.parametrize("period", [2, 4])
+@pytest.mark.parametrize("factor", [1, 4])
+def test_a_controller_that_is_slower_than_the_log_is_noticed(rng, period, factor, warned):
+    result = wolfid.identify(*under_slow_controller(rng, period), decimate=factor)
+
+    assert result.model.provenance["found"]["feedback"]
+    assert not warned(result, "Try --decimate")
+    if factor > 1:
+        assert warned(result, "Leave --decimate out")
+    else:
+        assert distance(result.model, ([0, 0.02], [1, -0.98]), (0.005, 0.05)) < 0.1
+
+
+def test_a_fast_runaway_under_a_plain_controller_is_found(rng):
+    noise = 0.01 * rng.normal(size=1500)
+    target = steps(rng) - noise
+    u = signal.lfilter([1.8, -3.6], [1, -0.2], target)
+    y = signal.lfilter([0, 1.8], [1, -0.2], target) + noise
+    result = wolfid.identify(u, y, allow_unstable=True)
+    assert result.model.poles == pytest.approx([2], abs=0.01)
+
+
+@pytest.mark.parametrize("seed", [3, 9])
+def test_in_a_loop_the_noise_model_does_not_make_up_for_a_wrong_delay(seed):
+    record = under_slow_controller(np.random.default_rng(seed), 2)
+    assert wolfid.identify(*record, holdout=0).model.delay == 1

@@ -116,3 +116,11 @@ def test_a_tail_that_is_too_like_drift_to_be_kept_draws_a_warning(seed, tail, wa
     result = wolfid.identify(u, y, holdout=0)
 
     assert bool(warned(result, "slow tail")) == (tail > 0)
+
+
+def test_a_resonance_that_outlasts_a_short_record_is_not_given_to_the_noise_model():
+    rng, poles = np.random.default_rng(0), 0.99 * np.exp([0.1j, -0.1j])
+    u = np.concatenate([4 * steps(rng, 300), steps(rng, 170, 12)])
+    y = signal.lfilter([0, 0, 0.01], np.poly(poles).real, u) + 0.05 * rng.normal(size=470)
+    found = wolfid.identify(u[300:], y[300:]).model.poles
+    assert sorted(found, key=np.imag) == pytest.approx(poles[::-1], abs=0.002)

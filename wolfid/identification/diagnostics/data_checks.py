@@ -37,8 +37,8 @@ _LISTED = 5
 # An output is updated slowly if this share of at least that many changes comes at the shortest
 # wait. That casts doubt if it turns the phase by this many radians at the typical frequency.
 _REGULAR, _FEWEST_UPDATES, _NOTABLE_LAG = 0.5, 20, 0.03
-# Its typical change is over this many times its least, and the model makes that share of its own
-# changes in between.
+# Its typical change is over this many times its least, and a model without poles makes that share
+# of its own changes in between.
 _SEVERAL_STEPS, _BETWEEN_UPDATES = 1.5, 0.25
 # Decimation aims at this typical frequency in radians per sample, and leaves this many samples.
 _WELL_SAMPLED, _ENOUGH_SAMPLES, _WORTH_DECIMATING = 0.1, 400, 5
@@ -50,7 +50,7 @@ def data_findings(
     yield from gaps(record)
     yield from _excitation(model, record)
     yield from input_clipping(record, score)
-    yield from slow_updates(record, score)
+    yield from slow_updates(model, record, score)
     if may_decimate:
         yield from _oversampling(model, record, score)
 
@@ -171,20 +171,23 @@ def _frozen_at(is_frozen: Mask, record: Record) -> str:
     )
 
 
-def slow_updates(record: Record, score: Score) -> Iterator[Finding]:
+def slow_updates(model: LinearModel, record: Record, score: Score) -> Iterator[Finding]:
     """Warn of an output that is logged more often than it is measured."""
     span = correlation.excerpt(score.simulated[record.longest_run])
     output, simulated = (one[record.longest_run][span] for one in (record.output, score.simulated))
-    steps, moves = np.abs(np.diff(output)), np.diff(simulated) ** 2
-    waits = np.diff(np.flatnonzero(steps > 0))
-    if len(waits) < _FEWEST_UPDATES or waits.min() < 2 or np.isnan(steps).any():
+    steps = np.abs(np.diff(output))
+    # A change next to a gap may be a late one, so only repeats count as waiting.
+    changes, repeats = np.flatnonzero(steps > 0), np.cumsum(steps == 0)
+    waits = np.diff(changes)[np.diff(changes) == np.diff(repeats[changes]) + 1]
+    if len(waits) < _FEWEST_UPDATES or waits.min() < 2:
         return
     is_usual = waits <= waits.min() + 1
     period = float(waits[is_usual].mean())
     lag = (period - 1) / 2
-    # A coarse sensor waits too, but then changes by one step. So does a plant whose input is held.
+    # A coarse sensor waits too, but then changes by one step. So does a plant that has no lag.
     is_coarse = np.median(steps[steps > 0]) < _SEVERAL_STEPS * steps[steps > 0].min()
-    is_moving = moves[steps == 0].sum() > _BETWEEN_UPDATES * moves.sum()
+    moves = np.diff(simulated) ** 2
+    is_moving = len(model.poles) or moves[steps == 0].sum() > _BETWEEN_UPDATES * moves.sum()
     if is_usual.mean() > _REGULAR and is_moving and not is_coarse:
         yield Finding(
             f"The output is updated only every {period:.3g} samples, which makes the model lag by "

@@ -26,9 +26,9 @@ from wolfid.wording import counted
 _HUGE_STATE, _LARGE_STATE = -300, 25
 # An error this redundant may be drift, which it is if a line leaves only this share of it.
 _SLOW_ERROR, _LEFT_BY_LINE = 5, 0.4
-# A slow tail is hinted at if it lowers chi-squared by this much, as chance does once in twenty
-# times. It matters from that share of the response.
-_HINT, _LARGE_TAIL = 6, 0.08
+# A slow tail is hinted at if it lowers chi-squared by this much, as its three unknowns do by
+# chance once in twenty times. It matters from that share of the response.
+_HINT, _LARGE_TAIL = 8, 0.08
 # An input is a ramp if a line holds this share of its variance.
 _RAMP = 0.5
 # A pole and a zero this close nearly cancel.
@@ -112,14 +112,17 @@ def drift_findings(fit: Fit, search: PoleSearch) -> Iterator[Finding]:
 
 def tail_findings(whole: Fit, options: Options, search: PoleSearch) -> Iterator[Finding]:
     """Warn of a slow tail that the record hints at, but that was too like drift to be kept."""
-    if not disturbance.may_hide_tail(whole, options):
+    # A controller hides the lowest frequencies, where chance then gives such a hint too often.
+    if criterion_of(whole).is_fed_back or not disturbance.may_hide_tail(whole, options):
         return
     fit = on_excerpt(whole, disturbance.EXCERPT)
     longer = disturbance.with_slower_pole(fit, search)
     if disturbance.evidence_for(longer, fit) < _HINT:
         return
     record = criterion_of(fit).record
-    own, other = (FreeRun(one.model, record).plain for one in (fit, longer))
+    # A very slow pole turns any error in the input's level into a ramp, which is no response.
+    runs = (FreeRun(one.model, record) for one in (fit, longer))
+    own, other = (run.corrected(record.valid, True, True)[0] for run in runs)
     if np.std(other - own) > _LARGE_TAIL * np.std(own):
         yield Finding(
             "The response may have a slow tail that this record cannot tell from drift, so the "

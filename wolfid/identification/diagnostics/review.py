@@ -89,14 +89,15 @@ def review_record(
         "Leave poles, zeros or delay open to have them set aside, or blank" if is_open else "Blank"
     )
     is_process = isinstance(fit, ProcessFit)
+    # Decimating would shorten a process's dead time, and smear cause and effect in a loop.
+    may_decimate = not (options.process or found.get("feedback"))
     findings += [
         *data_checks.outliers(
             record,
             own,
             None if options.may_set_aside else f"{remedy} such samples to make them gaps.",
         ),
-        # Decimating would shorten a process's dead time.
-        *data_checks.data_findings(linear, record, own, may_decimate=not options.process),
+        *data_checks.data_findings(linear, record, own, may_decimate=may_decimate),
         *model_checks.stability_findings(
             linear, max(record.lengths), tests.is_exact, is_process=is_process
         ),

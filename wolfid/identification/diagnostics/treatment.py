@@ -83,6 +83,11 @@ def treatment_findings(
             "it. Add --allow-unstable.",
             "bad",
         )
+    elif criterion.is_fed_back and criterion.record.decimation > 1:
+        yield Finding(
+            "Decimation smears cause and effect, which biases the model of a plant in a loop. "
+            "Leave --decimate out."
+        )
     elif not is_biased:
         yield from _linearity_findings(best, options, search)
 

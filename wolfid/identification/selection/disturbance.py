@@ -35,13 +35,15 @@ _ROUNDS, _SETTLED = 8, 1e-4
 _CHANGED = 0.02
 # A plain fit with this many light modes is of a structure, and may have more.
 _MODAL = 3
+# Another delay gets a noise model of its own if it does within this factor without one.
+_WITHIN_REACH = 1.1
 # A slow tail is sought from this many times the longest time constant so far.
 _SLOWER = 3
 # A pole grows if it gains this many factors of e over the record.
 _GROWTH = 8
-# No controller holds a pole beyond this at the record's rate. Such a pole imitates an output that
-# leads a little, as it does when both signals were averaged or filtered before they were thinned.
-_UNCONTROLLABLE = 1.7
+# Unless a control law is plain to see, a pole beyond this only imitates an output that leads a
+# little, as it does in a log that was averaged.
+_IMPLAUSIBLE = 1.7
 
 
 def reach_of(criterion: RecordCriterion) -> int:
@@ -87,7 +89,28 @@ def estimate_coloured(
         criterion, has_state=has_state, noise=NoiseModel(reach_of(criterion), floor)
     )
     criterion = replace(criterion, noise=_arx_noise(criterion, delays))
-    return _with_slow_tail(reestimated(criterion, options, search, suffices), options, search)
+    fit = _with_less_delay(reestimated(criterion, options, search, suffices), options, search)
+    return _with_slow_tail(fit, options, search)
+
+
+def _with_less_delay(fit: Fit, options: Options, search: PoleSearch) -> Fit:
+    """In a loop the noise model makes up for a wrong delay, so try others with one of their own."""
+    criterion, best = criterion_of(fit), fit
+    if options.delays or not criterion.is_fed_back:
+        return fit
+    shortest, price = criterion.shortest_delay, pricing.price_at(fit)
+    halved = tuple((shortest + delay) // 2 for delay in fit.problem.delays)
+    for delays in sorted({(shortest,) * len(halved), halved} - {fit.problem.delays}):
+        problem = criterion.problem(replace(fit.structure, delays=delays))
+        start = problem.solve(fit.denominator, fit.zeros)
+        # Where the set point tells the delay plainly, no noise model could make up for it.
+        if start.mse < _WITHIN_REACH * fit.mse:
+            best = min(best, refined(start, search), key=lambda one: _bic(one, price))
+    if best is fit:
+        return fit
+    best = replace(best, trace=fit.trace.led_by(best, fit))
+    again = reestimated(criterion_of(best), options, search)
+    return min(again, best, key=lambda one: _bic(one, price))
 
 
 def with_slower_pole(fit: Fit, search: PoleSearch) -> Fit:
@@ -175,11 +198,18 @@ def _arx_noise(
 
 def growing_poles(criterion: RecordCriterion, delays: Delays | None) -> Array:
     """Return the denominator of the poles that a long ARX model puts outside the unit circle."""
+    record, factor = criterion.record, 1
+    fine = record.source and replace(criterion, record=record.source, filling=None, hum=None)
+    if fine and reach_of(fine):
+        # Decimation smears cause and effect, which poles outside the circle would imitate.
+        criterion, delays, factor = fine, None, record.decimation
     noise = NoiseModel(reach_of(criterion))
     in_loop = replace(criterion, noise=noise, has_state=True, is_fed_back=True)
     # A slowly growing pole would pass for drift.
-    roots = np.roots(_arx_noise(in_loop, delays, drifts=False).polynomial)
-    return denominators.from_roots(roots[_grow(roots, criterion)].astype(np.complex128))
+    roots = np.roots(_arx_noise(in_loop, delays, drifts=False).polynomial).astype(np.complex128)
+    is_runaway = (roots.imag == 0) & (roots.real > 0) & criterion.is_fed_back
+    is_kept = _grow(roots, criterion) & (is_runaway | (np.abs(roots) < _IMPLAUSIBLE))
+    return denominators.from_roots(roots[is_kept] ** factor)
 
 
 def is_unstable(fit: Fit) -> bool:
@@ -189,7 +219,7 @@ def is_unstable(fit: Fit) -> bool:
 
 def _grow(roots: np.ndarray, criterion: RecordCriterion) -> np.ndarray:
     slowest = np.exp(_GROWTH / min(max(criterion.record.lengths), EXCERPT))
-    return np.asarray((np.abs(roots) > slowest) & (np.abs(roots) < _UNCONTROLLABLE))
+    return np.asarray(np.abs(roots) > slowest)
 
 
 def refined(start: Fit, search: PoleSearch) -> Fit:

@@ -50,8 +50,9 @@ _SAME = 0.02
 # Fitting n smooth terms leaves about 1/n of a random walk's energy. A plain fit that leaves this
 # many times less has found something real.
 _MOST_SOAKED = 4
-# A noise model must predict within this factor of what the plain fit's own error allows.
-_AS_WELL = 1.05
+# A noise model must predict within this factor of what the plain fit's own error allows, or
+# within that one if the plain fit's poles outlast the record.
+_AS_WELL, _FAR_WORSE = 1.05, 1.25
 # An error's size depends on the input if the input explains this share of it, and that many
 # times what chance does with one feature.
 _DEPENDENT, _BEYOND_CHANCE = 0.03, 40
@@ -199,12 +200,12 @@ def _in_loop(coloured: Fit, options: Options, search: PoleSearch) -> Fit | None:
     return fed_back if is_needed and paths[strongest] * gain < 0 else None
 
 
-def _is_outpredicted(coloured: Fit, plain: Fit) -> bool:
+def _is_outpredicted(coloured: Fit, plain: Fit, factor: float = _AS_WELL) -> bool:
     """Whether the plain fit, with its own error whitened, is the likelier by BIC."""
     spare = max(
         len(plain.coefficients) + plain.poles - len(coloured.coefficients) - coloured.poles, 0
     )
-    allowance = _AS_WELL * np.exp(spare * pricing.price_at(plain, coloured=False))
+    allowance = factor * np.exp(spare * pricing.price_at(plain, coloured=False))
     return bool(coloured.mse > allowance * plain.mse * plain.colour.innovation)
 
 
@@ -237,7 +238,7 @@ def model_noise(plain: Fit, options: Options, search: PoleSearch) -> Fit:
         # Under feedback the plain fit always simulates better, and is wrong for that reason.
         if may_be_in_loop and not floor and (fed_back := _in_loop(coloured, options, search)):
             return fed_back
-        if not is_plain_sound:
+        if not is_plain_sound and not _is_outpredicted(coloured, plain, _FAR_WORSE):
             return coloured
         if (not floor and _is_outpredicted(coloured, plain)) or depends_on_input(coloured):
             break

@@ -18,6 +18,8 @@ _EXPLAINED = 0.6
 # It tells something of the input if it leaves this share, and gains that many times chance.
 _HINTED, _BEYOND_CHANCE = 0.95, 3
 _LEAST_KNOWN = 0.6
+# A held input has a clock if this share of its moves come a period apart, give or take a sample.
+_CLOCKED = 0.75
 # In standard deviations of a correlation by chance.
 _SIGNIFICANT = 5
 # Kurtosis less squared skewness is 1 for two levels, 1.5 for a sine, and 3 for noise.
@@ -37,7 +39,7 @@ def is_fed_back(record: Record) -> bool:
     return any(
         past.typical < _EXPLAINED
         or present.typical < min(_EXPLAINED, present.overall / _BETWEEN_MOVES)
-        for past, present in _left_by_output(record)
+        for past, present, *_ in _left_by_output(_unsmeared(record))
     )
 
 
@@ -46,20 +48,25 @@ def hints_at_feedback(record: Record) -> bool:
 
     That is no proof, since it also sees through the noise on a measured input.
     """
-    chance = 1 - _BEYOND_CHANCE * _LAGS / min(max(record.lengths), _MOST_SAMPLES)
-    return any(past.overall < min(_HINTED, chance) for past, _ in _left_by_output(record))
+    if is_only_smeared(record):
+        return False
+    return any(left.is_telling and left.past.overall < _HINTED for left in _left_by_output(record))
 
 
 def is_only_smeared(record: Record) -> bool:
     """Whether any lead of the output comes from decimation, whose filter looks ahead."""
-    return record.source is not None and not hints_at_feedback(record)
+    source = record.source
+    if source is None or not _allows_tests(source):
+        return False
+    return not any(left.is_telling for left in _left_by_output(source)) and not is_fed_back(source)
 
 
 def is_designed(record: Record) -> bool:
     """Whether every input is as regular as steps or a sine, which no controller's output is."""
-    record = record.source or record
-    is_long = max(record.lengths) >= _FEWEST_SAMPLES and record.valid.mean() >= _LEAST_KNOWN
-    return is_long and next(_left_by_output(record), None) is None
+    record = _unsmeared(record)
+    return _allows_tests(record) and all(
+        left.is_held and not left.is_telling for left in _left_by_output(record)
+    )
 
 
 def has_two_levels(u: Array) -> bool:
@@ -90,18 +97,53 @@ class _Errors(NamedTuple):
     overall: float
 
 
-def _left_by_output(record: Record) -> Iterator[tuple[_Errors, _Errors]]:
-    """Yield the errors with the output's past, and its present too, over those without."""
-    record = record.source or record
+class _Left(NamedTuple):
+    """An input's errors with the output's past, and its present too, over those without."""
+
+    past: _Errors
+    present: _Errors
+    samples: int
+    is_held: bool
+
+    @property
+    def is_telling(self) -> bool:
+        return self.past.overall < 1 - _BEYOND_CHANCE * _LAGS / self.samples
+
+
+def _allows_tests(record: Record) -> bool:
+    return max(record.lengths) >= _FEWEST_SAMPLES and record.valid.mean() >= _LEAST_KNOWN
+
+
+def _unsmeared(record: Record) -> Record:
+    return record.source if record.source and _allows_tests(record.source) else record
+
+
+def _left_by_output(record: Record) -> Iterator[_Left]:
+    """Test each input that its own past does not foretell."""
     run = record.longest_run
-    span = correlation.excerpt(record.filled_output[run], _MOST_SAMPLES)
-    output = _lagged(record.filled_output[run][span])
-    if output is None or record.valid[run][span].mean() < _LEAST_KNOWN:
-        return
-    for own in map(_lagged, record.inputs[:, run][:, span]):
-        if own is not None and (alone := _errors(own[0], own[1:])).typical > _DESIGNED:
-            past, present = (_errors(own[0], np.vstack([own[1:], y])) for y in (output[1:], output))
-            yield _Errors(*np.divide(past, alone)), _Errors(*np.divide(present, alone))
+    for u in record.inputs[:, run]:
+        updates = _updates(u)
+        y, known = record.filled_output[run][updates], record.valid[run][updates]
+        span = correlation.excerpt(y, _MOST_SAMPLES)
+        own, output = _lagged(u[updates][span]), _lagged(y[span])
+        if own is None or output is None or known[span].mean() < _LEAST_KNOWN:
+            continue
+        if (alone := _errors(own[0], own[1:])).typical > _DESIGNED:
+            past, present = (
+                _Errors(*np.divide(_errors(own[0], np.vstack([own[1:], rows])), alone))
+                for rows in (output[1:], output)
+            )
+            yield _Left(past, present, len(y[span]), len(y) < len(u))
+
+
+def _updates(u: Array) -> np.ndarray | slice:
+    """Pick the samples at which an input moves, if a slower clock than the log's drives it."""
+    moves = np.flatnonzero(u[1:] != u[:-1]) + 1
+    if not _FEWEST_SAMPLES <= len(moves) <= len(u) / 2:
+        return slice(None)
+    waits = np.diff(moves)
+    is_clocked = np.mean(np.abs(waits - np.median(waits)) <= 1) > _CLOCKED and waits.min() > 1
+    return moves if is_clocked else slice(None)
 
 
 def _lagged(signal: Array) -> Array | None:
