@@ -131,3 +131,41 @@ def test_a_batch_saves_one_model_of_all_outputs(cli, csv_file, tmp_path, u, plan
         (row,) = csv.DictReader(summary)
     assert (row["poles"], row["grade"]) == ("1 | 1", "good")
     assert wolfid.load(tmp_path / "out" / row["model"]).simulate(u).shape == (500, 2)
+
+
+def test_the_terminal_shows_the_figures_that_were_asked_for(cli, csv_file, rng, u, plant):
+    file = csv_file(u=u, fast=plant[:, 0], slow=plant[:, 1])
+    second = csv_file("second.csv", u=u, fast=plant[:, 0], slow=measured(rng, plant[:, 1], 0.3))
+    command = "identify", file, "--input", "u", "--output", "fast", "--output", "slow"
+    scored = *command, "--own-poles", "--validate", second, "--holdout", 0.3
+    shown = cli(*scored, "--verbose").stdout
+
+    for one in json.loads(cli(*scored, "--json").stdout)["outputs"]:
+        fits = [f"{one[part]['fit_percent']:.2f}" for part in ("fit", "held_out", "validation")]
+        assert [one["name"], *fits] in [line.split()[:4] for line in shown.splitlines()]
+    assert shown.count("Runners-up") == shown.count("DC gain ") == 2
+    assert cli(*command, "--process", "fopdt").stdout.count("Time constant ") == 2
+
+
+@pytest.fixture
+def beam(rng):
+    """Two analogue responses, whose second mode has the shape (-0.5, 1)."""
+    hertz = np.geomspace(10, 1e4, 150)
+    low, high = (1 / (1 + 0.04j * hertz / f - (hertz / f) ** 2) for f in (100, 1500))
+    values = np.transpose([low - 0.4 * high, 0.7 * low + 0.8 * high])
+    return hertz, values * (1 + 0.002 * rng.normal(size=values.shape))
+
+
+def test_the_terminal_shows_each_analogue_system_if_there_is_room(cli, csv_file, beam, monkeypatch):
+    hertz, (tip, root) = beam[0], beam[1].T
+    file = csv_file(
+        freq=hertz, tip_re=tip.real, tip_im=tip.imag, root_re=root.real, root_im=root.imag
+    )
+    command = "identify", file, "--response", "--output", "tip", "--output", "root", "--poles", 4
+    assert cli(*command).stdout.count("H(s) = ") == 2
+
+    monkeypatch.setattr("wolfid.cli.outputs._MOST_POLES", 7)
+    brief, full = cli(*command).stdout, cli(*command, "--verbose").stdout
+    assert "H(s) = " not in brief
+    assert "add --verbose" in brief
+    assert (full.count("H(s) = "), full.count("Search ")) == (2, 1)

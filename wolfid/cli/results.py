@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING
 from wolfid.cli import outputs, saving, terminal
 from wolfid.errors import OptionError
 from wolfid.files.protecting import MODEL, PLOT, REPORT, Kind
-from wolfid.wording import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -109,23 +108,13 @@ def show_result(result: "Result | MultiOutputResult", *, verbose: bool = False) 
 
     show_verdict(result.verdict, result.warnings)
     if isinstance(result, MultiOutputResult):
-        outputs.show_tables(result)
+        outputs.show_tables(result, verbose=verbose)
         return
     lines = [*summary.model_lines(result), *result._fit_lines()]
-    if verbose:
-        lines += [*summary.runners_up(result), ("Search", summary.search_text(result))]
-        stages = summary.stage_rows(result)
-        lines += [("", f"{name:<24}{count:>8}   mse {mse}") for name, count, mse in stages]
-    show_lines(lines)
+    terminal.show_lines(lines + (summary.search_lines(result) if verbose else []))
     terminal.out.print(f"\n{summary.structure_text(result)}", style="bold")
     equation = summary.equation_text(result).replace("\n", "\n    ")
     terminal.out.print(f"    {equation}")
-
-
-def show_lines(lines: Sequence[tuple[str, str]]) -> None:
-    width = max(len(label) for label, _ in lines) + 2
-    for label, text in lines:
-        terminal.out.print(f"{label:<{width}}{printable(text)}")
 
 
 def show_verdict(verdict: "Verdict", warnings: Sequence[str]) -> None:

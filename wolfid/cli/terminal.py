@@ -8,7 +8,7 @@ import os
 import shlex
 import sys
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Annotated
 
@@ -129,3 +129,9 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
     ) as bar:
         task = bar.add_task("Starting", total=1)
         yield lambda activity, fraction: bar.update(task, description=activity, completed=fraction)
+
+
+def show_lines(lines: Sequence[tuple[str, str]]) -> None:
+    width = max(len(label) for label, _ in lines) + 2
+    for label, text in lines:
+        out.print(f"{printable(label):<{width}}{printable(text)}")

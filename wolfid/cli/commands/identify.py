@@ -44,7 +44,11 @@ def command(
     force: saving.Force = False,
     json: terminal.Json = False,
     verbose: Annotated[
-        bool, Option("--verbose", help="Show the runners-up and the search's stages too.")
+        bool,
+        Option(
+            "--verbose",
+            help="Show the runners-up, the search's stages and each output's figures too.",
+        ),
     ] = False,
     poles: fitting.Poles = None,
     zeros: fitting.Zeros = None,

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from wolfid.cli import saving, settings, terminal
-from wolfid.cli.results import Destinations, show_lines
+from wolfid.cli.results import Destinations
 from wolfid.errors import OptionError
 from wolfid.files.protecting import EXPORT
 from wolfid.wording import printable
@@ -98,10 +98,10 @@ def _show(tuning: "Tuning") -> None:
     terminal.out.print(printable(summary.title(tuning)), style="bold")
     terminal.paragraph(summary.aim(tuning), "none")
     terminal.out.print()
-    show_lines(summary.gain_lines(tuning))
+    terminal.show_lines(summary.gain_lines(tuning))
     terminal.out.print()
     header, rows = summary.table(tuning)
-    show_lines(
+    terminal.show_lines(
         [(label, "".join(f"{cell:>11}" for cell in cells)) for label, *cells in [header, *rows]]
     )
     if summary.notes(tuning) or tuning.warnings:

@@ -3,7 +3,7 @@ from typing import Annotated
 from typer import Argument
 
 from wolfid.cli import fitting, reading, terminal
-from wolfid.cli.results import show_lines, show_verdict
+from wolfid.cli.results import show_verdict
 from wolfid.wording import printable
 
 
@@ -55,6 +55,6 @@ def command(
     show_verdict(result.verdict, result.warnings)
     if isinstance(result, Several):
         pairs = zip(result.names, result.outputs, strict=True)
-        show_lines([(printable(name), str(one.fit)) for name, one in pairs])
+        terminal.show_lines([(printable(name), str(one.fit)) for name, one in pairs])
         return
-    show_lines([("Fit", str(result.fit)), ("RMS error", f"{result.mse**0.5:.5g}")])
+    terminal.show_lines([("Fit", str(result.fit)), ("RMS error", f"{result.mse**0.5:.5g}")])

@@ -24,12 +24,18 @@ def structure_text(result: MultiOutputResult) -> str:
     return f"{outputs} that share {counted(len(result.outputs[0].model.poles), 'pole')}"
 
 
-def output_table(result: MultiOutputResult) -> Table:
+def output_table(result: MultiOutputResult) -> tuple[list[str], list[list[str]], tuple[int, ...]]:
+    """Return the header, a row per output, and which columns are text."""
+    fits = {"Fit (%)": [f"{one.fit_percent:.2f}" for one in result.outputs]}
+    for title, name in (("Held out (%)", "held_out"), ("Validation (%)", "validation")):
+        scores = [getattr(one, name, None) for one in result.outputs]
+        if any(scores):
+            fits[title] = [f"{score.fit_percent:.2f}" if score else "-" for score in scores]
     rows = [
-        [name, f"{one.fit_percent:.2f}", one.verdict.grade, summary.structure_text(one)]
-        for name, one in zip(result.names, result.outputs, strict=True)
+        [name, *cells, one.verdict.grade, summary.structure_text(one)]
+        for name, one, *cells in zip(result.names, result.outputs, *fits.values(), strict=True)
     ]
-    return ["Output", "Fit (%)", "Grade", "Structure"], rows
+    return ["Output", *fits, "Grade", "Structure"], rows, (0, len(fits) + 1, len(fits) + 2)
 
 
 def mode_table(result: MultiOutputResult, most_shapes: int) -> Table:

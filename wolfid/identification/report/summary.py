@@ -83,7 +83,7 @@ def _mode(mode: Mode, figures: Figures) -> str:
     return f"natural frequency {frequency}, damping {mode.damping:.3g}, {decay}"
 
 
-def model_lines(result: Result) -> list[Line]:
+def model_lines(result: Result, *, with_poles: bool = True) -> list[Line]:
     """Return the engineering figures, then poles and zeros."""
     model, figures, labels = result._linear, result.figures, result._data.labels
     curves = [_curve_line(one, labels) for one in curve_figures(result.model)]
@@ -115,6 +115,8 @@ def model_lines(result: Result) -> list[Line]:
         zeros = analogue.corners(system.zeros) if system else _roots(branch.zeros)
         roots.append((f"Zeros{suffix}", zeros))
     modes = ["integrator"] * figures.integrators + [_mode(mode, figures) for mode in figures.modes]
+    if not with_poles:
+        return lines + curves + roots[1:]
     lines += [("" if index else "Modes", text) for index, text in enumerate(modes)]
     return lines + curves + roots
 
@@ -193,6 +195,12 @@ def search_text(result: Result) -> str:
     total = sum(stage.evaluations for stage in result.stages)
     optimizer = provenance["options"]["optimizer"]
     return f"{optimizer}, seed {provenance['seed']}, {counted(total, 'evaluation')}"
+
+
+def search_lines(result: Result) -> list[Line]:
+    """Return the runners-up, and the search with its stages."""
+    stages = [("", f"{name:<24}{count:>8}   mse {mse}") for name, count, mse in stage_rows(result)]
+    return [*runners_up(result), ("Search", search_text(result)), *stages]
 
 
 def stage_rows(result: Result) -> list[tuple[str, str, str]]:
