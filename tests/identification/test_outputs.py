@@ -169,3 +169,16 @@ def test_the_terminal_shows_each_analogue_system_if_there_is_room(cli, csv_file,
     assert "H(s) = " not in brief
     assert "add --verbose" in brief
     assert (full.count("H(s) = "), full.count("Search ")) == (2, 1)
+
+
+def test_magnitudes_alone_give_only_the_sizes_of_shapes(cli, csv_file, tmp_path, beam):
+    hertz, (tip, root) = beam[0], np.abs(beam[1].T)
+    file, page = csv_file(freq=hertz, tip_mag=tip, root_mag=root), tmp_path / "page.html"
+    flags = "--response", "--output", "tip_mag", "--output", "root_mag", "--shared-poles"
+    shown = cli("identify", file, *flags, "--poles", 4, "--report", page).stdout
+    result = wolfid.fit_response(hertz, np.abs(beam[1]), poles=4, shared_poles=True)
+
+    assert_allclose([mode.shape for mode in result.modes], [[1, 0.7], [0.5, 1]], atol=0.02)
+    for text in (shown, page.read_text(encoding="utf-8")):
+        assert "do not show its sign or phase" in text
+        assert "95 %" not in text

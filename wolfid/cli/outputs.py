@@ -25,9 +25,9 @@ def show_tables(result: "MultiOutputResult", *, verbose: bool = False) -> None:
     show_table(*modes.output_table(result))
     if result.modes:
         show_table(*modes.mode_table(result, _MOST_SHAPES), text=())
-        terminal.out.print(
-            "\nIntervals are 95 %. A shape is each output's residue over the largest."
-        )
+        if legend := modes.mode_legend(result, _MOST_SHAPES):
+            terminal.out.print()
+            terminal.paragraph(legend, "none")
     poles = sum(max(len(system.poles), _LEAST_POLES) for system in result.continuous or ())
     for name, one in zip(result.names, result.outputs, strict=True):
         if verbose or one.process or 0 < poles <= _MOST_POLES:

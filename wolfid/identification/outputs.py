@@ -46,12 +46,15 @@ class MultiOutputResult(Several[Result]):
             key: known[key] for key in ("version", "seed", "source", "inputs") if key in known
         }
         provenance["options"] = known["options"] | {"shared_poles": asked}
+        modes, has_phase = first.figures.modes, all(result._has_phase for result in results)
         return MultiOutputResult(
             outputs=tuple(results),
             names=names,
             model=MultiOutputModel(models, provenance=provenance | {"shared_poles": shared}),
             shared_poles=shared,
-            modes=shared_modes(first.figures.modes, models, first.uncertainty) if shared else (),
+            modes=shared_modes(modes, models, first.uncertainty, has_phase=has_phase)
+            if shared
+            else (),
         )
 
     @property

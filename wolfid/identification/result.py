@@ -99,6 +99,11 @@ class Result(ABC):
         """H(s), if that is what was fitted."""
         return None
 
+    @property
+    def _has_phase(self) -> bool:
+        """Whether the phase was fitted, and not taken to be the minimum."""
+        return True
+
     @abstractmethod
     def _fit_lines(self) -> list[summary.Line]:
         """Return each fit with the samples that it refers to."""
@@ -186,6 +191,10 @@ class ResponseFit(Result):
     @property
     def _system(self) -> ContinuousModel | None:
         return self.continuous
+
+    @property
+    def _has_phase(self) -> bool:
+        return self._data.has_phase
 
     def to_dict(self) -> dict[str, Any]:
         system = self.continuous and self.continuous.to_dict()

@@ -17,7 +17,7 @@ class SharedMode(Mode):
     """A mode with its 95 % intervals, which are None where magnitudes alone were fitted.
 
     `shape` has each output's residue over the largest. With several inputs it is for the one
-    that drives the mode most.
+    that drives the mode most. From magnitudes alone it has only their sizes.
     """
 
     natural_frequency_interval: tuple[float, float] | None
@@ -30,7 +30,11 @@ class SharedMode(Mode):
 
 
 def shared_modes(
-    modes: Sequence[Mode], models: Sequence[SingleOutput], uncertainty: Uncertainty | None
+    modes: Sequence[Mode],
+    models: Sequence[SingleOutput],
+    uncertainty: Uncertainty | None,
+    *,
+    has_phase: bool,
 ) -> tuple[SharedMode, ...]:
     """Return the modes by rising frequency."""
     modes = sorted(modes, key=lambda mode: mode.natural_frequency)
@@ -40,7 +44,7 @@ def shared_modes(
             **vars(mode),
             natural_frequency_interval=_interval(mode.natural_frequency, of_frequency),
             damping_interval=_interval(mode.damping, of_damping),
-            shape=_shape(mode.pole, models),
+            shape=_shape(mode.pole, models, has_phase),
         )
         for mode, (of_frequency, of_damping) in zip(modes, errors, strict=True)
     )
@@ -59,8 +63,9 @@ def _residue(branch: Branch, pole: complex) -> complex:
     return complex(np.nan_to_num(value, posinf=0, neginf=0))
 
 
-def _shape(pole: complex, models: Sequence[SingleOutput]) -> tuple[complex, ...]:
+def _shape(pole: complex, models: Sequence[SingleOutput], has_phase: bool) -> tuple[complex, ...]:
     branches = [with_curves(model).linear.branches for model in models]
     residues = np.array([[_residue(branch, pole) for branch in row] for row in branches])
     column = residues[:, np.abs(residues).max(axis=0).argmax()]
+    column = column if has_phase else np.abs(column)
     return tuple(map(complex, column / (column[np.abs(column).argmax()] or 1)))

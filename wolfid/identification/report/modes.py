@@ -56,6 +56,24 @@ def mode_table(result: MultiOutputResult, most_shapes: int) -> Table:
     return ["Mode", f"Frequency ({unit})", "Damping (%)", *names], rows
 
 
+def has_phase(result: MultiOutputResult) -> bool:
+    return all(one._has_phase for one in result.outputs)
+
+
+def mode_legend(result: MultiOutputResult, most_shapes: int) -> str:
+    """Explain as much as `mode_table` shows."""
+    has_intervals = any("±" in cell for row in mode_table(result, 0)[1] for cell in row)
+    sentences = ["Intervals are 95 %."] * has_intervals
+    if len(result.names) <= most_shapes:
+        sentences.append(
+            "A shape is each output's residue over the largest."
+            if has_phase(result)
+            else "A shape is the size of each output's residue over the largest: magnitudes alone "
+            "do not show its sign or phase."
+        )
+    return " ".join(sentences)
+
+
 def _with_interval(value: float, interval: tuple[float, float] | None, unit: float = 1) -> str:
     value, reach = unit * value, unit * (interval[1] - interval[0]) / 2 if interval else 0.0
     if not 1e-7 * value < reach < value:

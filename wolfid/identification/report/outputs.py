@@ -62,8 +62,11 @@ def page(result: MultiOutputResult, command: str | None) -> str:
     mode_plots = []
     if result.modes:
         shapes = "Each output's part in each mode: blue with the largest, red against it."
+        if not modes.has_phase(result):
+            shapes = "The size of each output's part in each mode. Magnitudes alone show no sign."
+        bars = "With 95 % intervals." if result.modes[0].damping_interval else "Without intervals."
         mode_plots = [
-            plot("Frequency and damping", "With 95 % intervals.", _damping_panel, result),
+            plot("Frequency and damping", bars, _damping_panel, result),
             plot("Mode shapes", shapes, _shape_panel, result),
         ]
     return render_page(
@@ -74,6 +77,7 @@ def page(result: MultiOutputResult, command: str | None) -> str:
         result=result,
         output_table=modes.output_table(result),
         mode_tables=_mode_tables(result),
+        mode_legend=modes.mode_legend(result, _MOST_SHAPES),
         mode_plots=mode_plots,
         panels=[_panel(*pair) for pair in zip(result.names, result.outputs, strict=True)],
         search=summary.search_text(first),
@@ -117,8 +121,9 @@ def _damping_panel(axes: Axes, result: MultiOutputResult) -> None:
 def _shape_panel(axes: Axes, result: MultiOutputResult) -> None:
     shapes = np.real([mode.shape for mode in result.modes]).T
     edges = np.arange(shapes.shape[1] + 1) + 0.5, np.arange(len(shapes) + 1) + 0.5
-    cells = axes.pcolormesh(*edges, shapes, cmap="RdBu", vmin=-1, vmax=1)
-    axes.figure.colorbar(cells, ax=axes, ticks=[-1, 0, 1])
+    colours, lowest = ("RdBu", -1) if modes.has_phase(result) else ("Blues", 0)
+    cells = axes.pcolormesh(*edges, shapes, cmap=colours, vmin=lowest, vmax=1)
+    axes.figure.colorbar(cells, ax=axes, ticks=range(lowest, 2))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     if len(shapes) <= _MOST_SHAPES:
         axes.set_yticks(edges[1][:-1] + 0.5, [_short(name) for name in result.names])
