@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
 
-from wolfid import Model, UnstableModel, WolfidError, tune
+from wolfid import Model, UnstableModel, WolfidError, fit_response, identify, load, tune
 from wolfid.filters.curves import CurvedModel
 from wolfid.filters.figures import INTEGRATOR_POLE
 from wolfid.filters.outputs import MultiOutputModel
@@ -311,3 +311,31 @@ def test_a_few_turns_of_a_long_delay_stand_for_all(a):
     assert 10 < is_usable.sum() < 190
     assert np.array_equal(few.stable & (few.sensitivity < 3), is_usable)
     assert_allclose(few.sensitivity[is_usable], every.sensitivity[is_usable], rtol=0.02)
+
+
+def test_the_grade_of_the_tuned_output_is_passed_on_through_the_file(tmp_path):
+    u, noise = np.random.default_rng(0).normal(size=(2, 600))
+    y = signal.lfilter([0, 0, 0, 0.1], [1, -0.9], u)
+    outputs = y[:, None] + y.std() * np.outer(noise, [0.01, 4])
+    result = identify(u, outputs, poles=1, zeros=0, delay=3, shared_poles=False)
+    result.model.save(tmp_path / "model.json")
+    model = load(tmp_path / "model.json")
+
+    assert [one.verdict.grade for one in result.outputs] == ["good", "bad"]
+    assert "Identification" not in " ".join(tune(model, output=1).warnings)
+    assert "graded this model bad" in tune(model, output=2).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("provenance", "count"), [({"grade": "caution"}, 1), ({}, 0), ({"grade": ["bad"]}, 0)]
+)
+def test_only_a_known_grade_gives_a_warning(provenance, count):
+    model = Model([0, 0.1], [1, -0.95], delay=10, provenance=provenance)
+    assert len(tune(model).warnings) == count
+
+
+@pytest.mark.parametrize("part", [np.abs, np.asarray])
+def test_a_fit_of_magnitudes_alone_is_tuned_with_a_warning(part):
+    angles, response = signal.freqz([0, 0, 0, 0.1], [1, -0.9], 64)
+    warnings = tune(fit_response(angles, part(response), poles=1, zeros=0).model).warnings
+    assert any("magnitudes alone" in text for text in warnings) == (part is np.abs)

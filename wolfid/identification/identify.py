@@ -131,6 +131,7 @@ def identify(
     for index, (result, whole) in enumerate(zip(results, wholes, strict=True)):
         names = whole.labels if len(wholes) > 1 else labels
         known = result.fit.to_dict() | {"found": result._found} | (names.to_dict() if names else {})
+        known |= {"grade": result.verdict.grade}
         known |= {"process": result.process.to_dict()} if result.process else {}
         results[index] = replace(result, model=result.model.replace(provenance=provenance | known))
     if len(results) == 1:

@@ -103,6 +103,7 @@ def _result(
     review = review_response(fit, data, search)
     provenance = provenance | {name: review[name] for name in ("fit_percent", "mse")}
     provenance["samples"] = f"{len(data.frequencies):,} frequencies"
+    provenance |= {"grade": review["verdict"].grade, "has_phase": review["_data"].has_phase}
     if fit.model.fs:
         provenance["frequencies"] = data.frequencies[[0, -1]].tolist()
     if system := review["continuous"]:

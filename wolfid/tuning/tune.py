@@ -1,8 +1,9 @@
 """`tune`: PI or PID gains for a model."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -62,7 +63,7 @@ def tune(
             "Choose from about 1.2, which is cautious, to 2, which is aggressive."
         )
     noise_limit = math.inf if noise_gain is None else positive_number(noise_gain, "noise_gain")
-    loop, input_name, output_name = _chosen_loop(model, input, output)
+    loop, input_name, output_name, provenance = _chosen_loop(model, input, output)
     search = partial(best_gains, loop, optimizer=optimizer, seed=whole_number(seed, "seed"))
 
     limits = Limits(sensitivity=sensitivity, noise_gain=noise_limit)
@@ -87,7 +88,7 @@ def tune(
         sensitivity_limit=sensitivity,
         noise_gain_limit=limits.noise_gain if limits.noise_gain < math.inf else None,
         rules=rules,
-        warnings=list(_warnings(loop, gains, best)),
+        warnings=[*_doubts(provenance), *_warnings(loop, gains, best)],
         fs=model.fs,
         input=input_name,
         output=output_name,
@@ -97,8 +98,8 @@ def tune(
 
 def _chosen_loop(
     model: AnyModel, input: str | int | None, output: str | int | None
-) -> tuple[Loop, str | None, str | None]:
-    """Return the loop, and the names of its input and its output."""
+) -> tuple[Loop, str | None, str | None, Mapping[str, Any]]:
+    """Return the loop, the names of its input and its output, and that output's provenance."""
     if not isinstance(model, AnyModel):
         raise OptionError(
             f"tune takes a model, not {model!r:.60}. Pass result.model, or wolfid.load(path)."
@@ -116,7 +117,8 @@ def _chosen_loop(
             f"The delay of {delay:,} samples is above the limit of {_MOST_DELAY:,} for tuning. "
             "Identify the model at the rate of the controller, with --decimate."
         )
-    return Loop.around(plant.branches[index], model.fs), inputs[index], channel_names(plant)[1]
+    loop = Loop.around(plant.branches[index], model.fs)
+    return loop, inputs[index], channel_names(plant)[1], plant.provenance
 
 
 def _index(choice: str | int | None, names: Sequence[str | None], role: str) -> int:
@@ -184,6 +186,26 @@ def _obstacle(loop: Loop) -> str:
     if np.abs(poles).max() >= 1 - sections.ON_CIRCLE:
         return "The plant has an undamped oscillation. "
     return ""
+
+
+def _doubts(provenance: Mapping[str, Any]) -> Iterator[str]:
+    """Pass on what identification held against the model, since the margins rest on it."""
+    if provenance.get("grade") == "bad":
+        yield (
+            "Identification graded this model bad, so these gains may make the real loop unstable. "
+            "Follow the warnings of `identify`, and tune a better model."
+        )
+    elif provenance.get("grade") == "caution":
+        yield (
+            "Identification said to use this model with care, so the real loop may have smaller "
+            "margins. Check the warnings of `identify` before you use these gains."
+        )
+    if provenance.get("has_phase") is False:
+        yield (
+            "The model was fitted to magnitudes alone, which show neither dead time, nor an "
+            "inverse response, nor the gain's sign. Any of them can make the real loop unstable. "
+            "Tune a model of a recording, or of a response with its phase."
+        )
 
 
 def _warnings(loop: Loop, gains: Array, best: Controller) -> Iterator[str]:
