@@ -28,6 +28,8 @@ class ProcessFit(Fit):
     gains: Array
     #: The best filter of any structure, which settled how the record is treated.
     general: Fit | None = None
+    #: For an integrator without a lag, the longest that could be hiding in the dead times.
+    hidden_lag: float = 0.0
 
     @property
     def integrates(self) -> bool:

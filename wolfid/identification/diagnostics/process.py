@@ -90,7 +90,8 @@ def process_of(kind: str, fit: ProcessFit, final: ProcessFit) -> Process:
     errors, per_time = Z95 * np.sqrt(np.abs(covariance.diagonal())), rate**fit.integrates
     gains, lags = final.gains * final.criterion.gains * per_time + 0.0, final.lags / rate
     margins = np.outer(errors[:inputs] * fit.criterion.gains * per_time, [-1, 1])
-    delays = np.maximum(final.dead_times[:, None] + np.outer(errors[-inputs:], [-1, 1]), 0)
+    reaches = np.outer(errors[-inputs:], [-1, 1]) - [fit.hidden_lag, 0]
+    delays = np.maximum(final.dead_times[:, None] + reaches, 0)
     around = _ellipse(final.lags, covariance[inputs:-inputs, inputs:-inputs]) / rate
     read = resonance if is_underdamped(lags) else time_constants
     values = np.array([read(point) for point in around])
@@ -166,6 +167,14 @@ def process_findings(fit: ProcessFit, search: PoleSearch) -> Iterator[Finding]:
                 "--process fopdt fits as well.",
                 "good",
             )
+    if fit.hidden_lag:
+        fs = criterion_of(fit).record.fs
+        longest = f"{float(format(fit.hidden_lag / (fs or 1), '.2g')):g} {'s' if fs else 'samples'}"
+        yield Finding(
+            "The record shows no lag, so the dead time includes any that is too short to resolve, "
+            f"up to about {longest}. Its interval allows for that.",
+            "good",
+        )
 
 
 def _answers_at_once(general: Fit) -> bool:

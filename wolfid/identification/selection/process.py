@@ -32,6 +32,8 @@ _BUDGET_PER_UNKNOWN = 100
 _POLES_TRIED, _STARTS = 8, 2
 # A further lag must gain this many times a parameter's price.
 _LAG_PRICE = 2
+# A lag that may hide in the dead time is bounded to within this ratio.
+_HIDDEN_LAG_RATIO = 1.1
 _ROUGH, _FINE, _MOST_STEPS = 1e-5, 1e-12, 40
 
 
@@ -46,6 +48,8 @@ def fit_process(
         counts = [0, 1] if integrates else [1 + (options.process == "sopdt")]
         found = [_searched(criterion, count, general, options, search) for count in counts]
         fit = found[-1] if len(found) == 1 or lag_pays(*found) else found[0]
+        if not len(fit.lags):
+            fit = replace(fit, hidden_lag=_hidden_lag(fit, search))
         final = fit
         if settled is not general:
             final = refit_process(fit, _for_process(settled, integrates), search)
@@ -62,10 +66,35 @@ def _for_process(general: Fit, integrates: bool) -> RecordCriterion:
 
 
 def lag_pays(fewer: ProcessFit, more: ProcessFit) -> bool:
-    alike = _alike(criterion_of(more), [fewer, more])
-    without, with_it = (measured(solve(alike, fit.lags, fit.dead_times)) for fit in (fewer, more))
-    gain = np.log(pricing.credited_cost(without) / pricing.credited_cost(with_it))
-    return bool(gain > _LAG_PRICE * pricing.price_at(with_it))
+    return _outdoes(more, fewer, _LAG_PRICE)
+
+
+def _outdoes(fit: ProcessFit, rival: ProcessFit, prices: float) -> bool:
+    """Whether a fit gains more over its rival than so many parameters cost."""
+    alike = _alike(criterion_of(fit), [rival, fit])
+    worse, better = (measured(solve(alike, one.lags, one.dead_times)) for one in (rival, fit))
+    gain = np.log(pricing.credited_cost(worse) / pricing.credited_cost(better))
+    return bool(gain > prices * pricing.price_at(better))
+
+
+def _hidden_lag(fit: ProcessFit, search: PoleSearch) -> float:
+    """Return about the longest lag that fits as well in place of as much dead time.
+
+    A ramp comes equally late by either, so only its first bend tells them apart.
+    """
+
+    def is_ruled_out(lag: float) -> bool:
+        search.count(1)
+        rival = replace(fit, lags=np.array([lag]), dead_times=np.maximum(fit.dead_times - lag, 0))
+        return _outdoes(fit, rival, 1)
+
+    short, long = _SHORTEST_LAG, float(fit.dead_times.max())
+    if long <= short or is_ruled_out(short):
+        return 0.0
+    while long > _HIDDEN_LAG_RATIO * short:
+        middle = float(np.sqrt(short * long))
+        short, long = (short, middle) if is_ruled_out(middle) else (middle, long)
+    return long
 
 
 def refit_process(fit: ProcessFit, criterion: RecordCriterion, search: PoleSearch) -> ProcessFit:
