@@ -339,3 +339,13 @@ def test_a_fit_of_magnitudes_alone_is_tuned_with_a_warning(part):
     angles, response = signal.freqz([0, 0, 0, 0.1], [1, -0.9], 64)
     warnings = tune(fit_response(angles, part(response), poles=1, zeros=0).model).warnings
     assert any("magnitudes alone" in text for text in warnings) == (part is np.abs)
+
+
+@pytest.mark.parametrize("a", [[1, 0.99], [1, 0.9999], [1, 1.6, 0.998]])
+def test_a_stable_plant_with_a_towering_peak_gets_small_gains(a):
+    tuning = tune(Model([1], a, delay=3))
+    top = np.convolve([0, 0, 0, 1], [tuning.kp + tuning.ki, -tuning.kp])
+    closed = np.polynomial.polynomial.polyadd(np.convolve(a, [1, -1]), top)
+
+    assert np.abs(np.roots(closed)).max() < 1
+    assert 1.5 < tuning.sensitivity <= 1.6

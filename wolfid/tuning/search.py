@@ -28,6 +28,8 @@ _REACH = np.array([[-1.5, 1.0], [-1.0, 1.5], [-1.5, 1.0]])
 _FILTER_RANGE = (math.log10(0.5), math.log10(DERIVATIVE_GAIN_LIMIT))
 # Ti and Td below this many samples do nothing, and the search would drift towards 0.
 _SHORTEST = 1e-3
+# The usual starts have gains low enough for a peak of this many times the gain at the crossover.
+_TOWERING = 3
 _EVALUATIONS_PER_GAIN = 300
 _SURVIVORS, _BROOD, _GENERATIONS_PER_GAIN, _MOST_ROUNDS = 24, 48, 20, 8
 # A polish ends when the survivors' costs are this close, which is a share of the IAE.
@@ -137,6 +139,12 @@ def _starts(loop: Loop, derivative: bool) -> Array:
     shapes = itertools.product((1, 0.3), integrals, derivatives if derivative else (0,))
     with np.errstate(all="ignore"):
         plant, rates = np.abs(loop.plant_response(angles)), angles / loop.interval
+        # A peak above the crossover, as of a resonance, calls for gains that keep it below 1 too.
+        fine = loop.angles(_GRID_DENSITY, every_turn=False)
+        peaks = np.fmax.accumulate(np.abs(loop.plant_response(fine))[::-1])[::-1]
+        peaks = peaks[np.searchsorted(fine, angles)]
+        is_topped = np.isfinite(peaks) & (peaks > _TOWERING * plant)
+        plant, rates = np.append(plant, peaks[is_topped]), np.append(rates, rates[is_topped])
         # The integral and the derivative are multiples of the proportional term at that frequency.
         for size, integral, lead in shapes:
             kp = size / (plant * math.hypot(1, lead - integral))
