@@ -182,3 +182,16 @@ def test_magnitudes_alone_give_only_the_sizes_of_shapes(cli, csv_file, tmp_path,
     for text in (shown, page.read_text(encoding="utf-8")):
         assert "do not show its sign or phase" in text
         assert "95 %" not in text
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_shared_integrator_leaves_the_other_modes_their_intervals(rng):
+    u = rng.normal(size=2000)
+    y = np.transpose(
+        [signal.lfilter([0, 0.01], [1, -1], u), signal.lfilter([0, 0.1], [1, -0.9], u)]
+    )
+    result = wolfid.identify(u, y + 0.01 * rng.normal(size=y.shape), shared_poles=True)
+    (mode,) = result.modes
+
+    assert result.outputs[0].figures.integrators == 1
+    assert_allclose(mode.natural_frequency_interval, -np.log(0.9) / (2 * np.pi), rtol=0.02)

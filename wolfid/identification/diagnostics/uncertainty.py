@@ -110,13 +110,15 @@ class Uncertainty:
         """Return a row per mode, with the errors of its natural frequency and its damping."""
         roots, slopes = self._root_slopes()
         rates, stretches = self._rates(roots)
+        # An integrator is no mode, and has no frequency to divide by.
+        nearest = [np.abs(np.exp(rates) - mode.pole).argmin() for mode in modes]
+        slopes, rates, stretches = slopes[:, nearest], rates[nearest], stretches[nearest]
         # The real part is the relative change of frequency, and the other turns the pole.
         changes = slopes * stretches / rates
         sizes, turns = self._spread(changes.real), self._spread(changes.imag)
         errors = np.transpose([sizes, turns * np.abs(rates.imag) / np.abs(rates)])
-        nearest = [np.abs(np.exp(rates) - mode.pole).argmin() for mode in modes]
         units = np.reshape([(mode.natural_frequency, 1) for mode in modes], (-1, 2))
-        return np.asarray(errors[nearest] * units)
+        return np.asarray(errors * units)
 
     def _rates(self, roots: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
         """Return roots in the s-plane, per sample, and their derivatives."""
