@@ -217,3 +217,11 @@ def test_an_ac_analysis_in_a_raw_file(saved, is_binary):
     response = read_response(saved(header.encode() + (binary if is_binary else text.encode())))
 
     assert_allclose([response.frequencies, response.values], [F, H])
+
+
+def test_columns_of_one_name_are_announced_with_their_units(tmp_path):
+    path = tmp_path / "beam.csv"
+    path.write_text(table("f (Hz),tip (dB),tip (deg),root (dB),root (deg)", F, DB, DEG, DB, DEG))
+    notes = read_response(path, output=["tip", "root"]).notes
+
+    assert "Response: tip (dB) and tip (deg), root (dB) and root (deg) over f." in notes

@@ -89,7 +89,7 @@ def response_of(
     # An analyser's header may give a rate or increment that has nothing to do with the response.
     if fs is None and rate and np.fmax.reduce(frequencies) > 0.5001 * rate and table.fs:
         rate = None
-    used = ", ".join(" and ".join(one.label for one in trace.columns) for trace in traces)
+    used = ", ".join(map(_columns_text, traces))
     notes.append(
         f"Response: {used} over {axis.label}"
         + (f", weighted by {weights.label}." if weights else ".")
@@ -127,6 +127,14 @@ def response_of(
         in_decibels=all(trace.in_decibels for trace in traces),
         notes=tuple(dict.fromkeys(notes)),
     )
+
+
+def _columns_text(trace: Trace) -> str:
+    """Name a response's columns, with their units or numbers where their names are the same."""
+    labels = [one.label for one in trace.columns]
+    if len(set(labels)) < len(labels):
+        labels = [f"{one.label} ({one.unit or f'column {one.number}'})" for one in trace.columns]
+    return " and ".join(labels)
 
 
 def _selectors(output: Outputs, given: ResponseOptions) -> list[Selector | None]:
