@@ -218,3 +218,44 @@ def test_a_short_delay_is_not_imitated_by_poles_far_above_the_band():
 
     assert len(system.poles) == 4
     assert system.dead_time == pytest.approx(0.3 / TURN / 1e8)
+
+
+MODAL_BAND, SHAPES = np.linspace(5, 1000, 400), [0.5, -0.8, 0.6]
+
+
+def modal_gains(shapes, lag=0.0, power=2):
+    """Three modes, as acceleration or with `power=0` as displacement."""
+    s, rates = 1j * TURN * MODAL_BAND[:, None], TURN * np.array([100, 400, 800])
+    return (s**power / (s**2 + 0.02 * rates * s + rates**2) * np.exp(-s * lag)) @ shapes
+
+
+@pytest.mark.parametrize(("lag", "power"), [(-5e-4, 2), (-1e-4, 2), (1e-4, 2), (-4e-5, 0)])
+def test_zeros_do_not_hide_the_lag_of_one_sensor(lag, power):
+    rng = np.random.default_rng(0)
+    columns = modal_gains([1, 1, 1], 0, power), modal_gains(SHAPES, lag, power)
+    result = wolfid.fit_response(MODAL_BAND, np.transpose([noisy(rng, c, 0.01) for c in columns]))
+
+    lags = [one.continuous.dead_time + one.timing_offset for one in result.outputs]
+    assert lags == [0, pytest.approx(lag, abs=5e-6)]
+    assert [len(system.zeros) for system in result.continuous] == [4 + power] * 2
+    assert_allclose([mode.shape[1] / mode.shape[0] for mode in result.modes], SHAPES, atol=0.02)
+
+
+@pytest.mark.parametrize("lag", [-5e-4, -1e-4, 0, 1e-3])
+def test_a_lag_is_found_beside_zeros_in_the_right_half_plane(lag):
+    gains = noisy(np.random.default_rng(1), modal_gains(SHAPES, lag), 0.01)
+    result = wolfid.fit_response(MODAL_BAND, gains)
+
+    assert (result.verdict.grade, len(result.continuous.poles)) == ("good", 6)
+    assert result.continuous.dead_time + result.timing_offset == pytest.approx(lag, rel=0.03)
+
+
+def test_poles_at_infinity_leave_a_system_that_follows_the_fit():
+    gains = noisy(np.random.default_rng(1), modal_gains(SHAPES, -1e-4), 0.01)
+    result = wolfid.fit_response(MODAL_BAND, gains, poles=8, zeros=8, delay=0)
+
+    assert np.sum(np.abs(result.continuous.poles) > 1e9) == 2
+    assert_allclose(result.continuous.response(MODAL_BAND), modal_gains(SHAPES, -1e-4), rtol=0.03)
+    (warning,) = (text for text in result.warnings if "stability limit" in text)
+    assert "a lead" in warning
+    assert "rate" not in warning

@@ -39,8 +39,9 @@ _OVERSAMPLING = 8
 # An analogue pole may come this close to the unit circle. A fit is exact if it is off by that many
 # times what this costs, within a range that the normal equations can resolve.
 _INTEGRATING, _MARGIN, _MAPPED_ERRORS = 1e-12, 10, (1e-6, 1e-5)
-# A pole this many times below the lowest frequency acts as an integrator.
-_FAR_BELOW = 1e3
+# A pole this many times below the lowest frequency acts as an integrator, and one so far above the
+# highest as no pole at all.
+_FAR_OUTSIDE = 1e3
 # The final slope is measured over this factor in frequency. Under that slope it counts as level.
 _LAST_STRETCH, _LEVEL = 1.6, 0.25
 
@@ -196,14 +197,16 @@ class ResponseCriterion(Criterion):
     def _zeros(self, fit: Fit) -> ComplexArray:
         angles, (taps,) = self.response.angles, fit.taps
         roots, lowest = denominators.roots_of(fit.denominator), angles[angles > 0][0]
-        is_slow = np.abs(1 - roots) < lowest / _FAR_BELOW
-        if is_slow.sum() < 2:
+        highest = np.pi - angles[-1]
+        is_slow = np.abs(1 - roots) < lowest / _FAR_OUTSIDE
+        is_fast = np.abs(1 + roots) < highest / _FAR_OUTSIDE
+        if max(is_slow.sum(), is_fast.sum()) < 2:
             return basis.numerator_roots(fit.denominator, taps)
-        # Over repeated integrators the taps differ too much in size for their roots to be found.
-        # The same numerator is therefore written over poles at the edge of the band.
-        denominator = denominators.from_roots(np.where(is_slow, 1 - min(lowest, 1), roots))
-        lag = np.exp(-1j * angles)
-        change = np.prod((1 - (1 - min(lowest, 1)) * lag) / (1 - roots[is_slow, None] * lag), 0)
+        # Over repeated poles at s = 0 or ∞ the taps differ too much in size for their roots to be
+        # found. The same numerator is therefore written over poles at the edges of the band.
+        near = np.select([is_slow, is_fast], [1 - min(lowest, 1), min(highest, 1) - 1], roots)
+        denominator, lag = denominators.from_roots(near), np.exp(-1j * angles)
+        change = np.prod((1 - near[:, None] * lag) / (1 - roots[:, None] * lag), 0)
         rows = self._emphasis * change * basis.tap_responses(denominator, len(taps), angles)
         wanted = self._emphasis * (taps @ basis.tap_responses(fit.denominator, len(taps), angles))
         moved = np.linalg.lstsq(rows.view(np.float64).T, wanted.view(np.float64), rcond=None)[0]

@@ -145,9 +145,12 @@ def _lasting_findings(fit: Fit, data: Response, is_exact: bool) -> Iterator[Find
         frequency = data.centre * abs(root - 1) / abs(root + 1)
     else:
         frequency = abs(np.log(root)) * (data.fs / (2 * np.pi) if data.fs else 1)
-    if frequency > data.frequencies[-1]:
+    if frequency > data.frequencies[-1] and data.is_analogue:
+        cause = "It lies above the band, and may stand for a rising response or a lead in the phase"
+        remedy = "Do not trust the model above the band"
+    elif frequency > data.frequencies[-1]:
         cause = "It lies above the band, as when an analogue system is fitted at too low a rate"
-        remedy = "Leave the rate out, or use fewer poles"
+        remedy = "Fit it as an analogue system, or use fewer poles"
     elif frequency < data.frequencies[1] or root.imag == 0:
         cause = "The system integrates, or is slower than the lowest frequency"
         remedy = "Do not trust the DC gain"
