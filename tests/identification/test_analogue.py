@@ -259,3 +259,13 @@ def test_poles_at_infinity_leave_a_system_that_follows_the_fit():
     (warning,) = (text for text in result.warnings if "stability limit" in text)
     assert "a lead" in warning
     assert "rate" not in warning
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_mode_above_the_band_is_not_taken_for_a_lag(seed):
+    rng, s = np.random.default_rng(seed), 1j * TURN * MODAL_BAND
+    above = s / (s**2 + 0.03 * TURN * 3000 * s + (TURN * 3000) ** 2)
+    columns = modal_gains([1, 1, 1], power=1) + above, modal_gains(SHAPES, power=1) - above
+    result = wolfid.fit_response(MODAL_BAND, np.transpose([noisy(rng, c, 0.01) for c in columns]))
+
+    assert [one.continuous.dead_time + one.timing_offset for one in result.outputs] == [0, 0]

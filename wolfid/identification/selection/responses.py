@@ -124,7 +124,7 @@ def estimate_responses(
         fit = sharing.with_own_delays(fit, options, search)
     if may_be_untimed and _timing_is_in_doubt(fit):
         fit = _best_timed(fit, responses, replace(options, delays=(0,)), search)
-    elif may_be_untimed and first.is_analogue and _is_sum_of_modes(fit):
+    elif may_be_untimed and _is_sum_of_modes(fit):
         fit = _without_hidden_lags(fit, responses, options, search)
     return _reweighted(fit, options, search) if by_noise else fit
 
@@ -151,7 +151,9 @@ def _timing_is_in_doubt(fit: Fit) -> bool:
 
 
 def _is_sum_of_modes(fit: Fit) -> bool:
-    return modes.is_modal(fit) and len(_ringing_poles(fit)) == fit.poles
+    """Whether a fit is analogue, has only lightly damped poles, and leaves only noise."""
+    is_whole = criterion_of(fit.each[0]).response.is_analogue and modes.is_noise(fit)
+    return is_whole and modes.is_modal(fit) and len(_ringing_poles(fit)) == fit.poles
 
 
 def _ringing_poles(fit: Fit) -> ComplexArray:
@@ -182,11 +184,11 @@ def _best_timed(
     if not (is_analogue or min(lags) < -_SLIGHT_LAG or _imitates_phase(timed)):
         return timed
     held = _retimed_at_peaks(timed, responses, options, search) if is_analogue else None
-    if held and modes.is_noise(held) and _is_cheaper(held, timed):
+    if held and modes.is_noise(held) and _is_warranted(held, timed):
         return held
     untimed = _searched_untimed(responses, lags, held, options, search)
     is_allowed = is_analogue or min(lags_of(untimed)) < 0
-    best = untimed if is_allowed and _is_cheaper(untimed, timed) else timed
+    best = untimed if is_allowed and _is_warranted(untimed, timed) else timed
     is_doubtful = best.error_share > _HOPELESS or modes.endless_poles(best) > best.poles / 2
     is_backwards = is_doubtful and _runs_backwards(best)
     if not is_doubtful or (modes.is_noise(best) and not is_backwards) or options.poles is not None:
@@ -213,7 +215,7 @@ def _searched_untimed(
         with search.progress.part(0.5):
             found = estimate(_criterion(responses, lags), options, search)
         best = best if best and _is_cheaper(best, found) else found
-        if responses[0].is_analogue:
+        if responses[0].is_analogue and not modes.is_noise(found):
             moved = _retimed(found, found.denominator, responses, options, search)
             best = moved if moved and _is_cheaper(moved, best) else best
         if modes.is_noise(best) or np.abs(np.subtract(lags_of(best), lags)).max() <= _FAR_OFF:
@@ -228,11 +230,7 @@ def _without_hidden_lags(
 ) -> Fit:
     """A sum of modes needs no search, but its zeros can hide a lag that turns every shape."""
     held = _retimed(modal, modal.denominator, responses, options, search)
-    if held is None or not (lags := _lag_count(held)):
-        return modal
-    # A small lag and a distant zero look alike, and then the timing stays as it was given.
-    is_swap = (modal.zeros - held.zeros) * len(responses) == lags
-    return held if modes.is_better(held, modal, lags + is_swap) else modal
+    return held if held and _lag_count(held) and _is_warranted(held, modal) else modal
 
 
 def _retimed_at_peaks(
@@ -301,6 +299,17 @@ def _without_idle_lags(fit: Fit, search: PoleSearch) -> Fit:
         return fit
     fewer = revised(fit, lambda one: replace(one, lag=None) if one in idle else one)
     return refit(fit, fewer, search)
+
+
+def _is_warranted(untimed: Fit, timed: Fit) -> bool:
+    """Whether to give up the timing as it was given.
+
+    A small lag also patches what a mode above the band leaves, and would turn the shapes. So a
+    sum of modes takes lags only in exchange for a greater number of roots.
+    """
+    saved = timed.poles - untimed.poles + len(timed.each) * (timed.zeros - untimed.zeros)
+    is_patch = saved <= _lag_count(untimed) and _is_sum_of_modes(timed)
+    return not is_patch and _is_cheaper(untimed, timed)
 
 
 def _is_cheaper(fit: Fit, rival: Fit) -> bool:
