@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 import wolfid
+from wolfid.filters.figures import Mode
+from wolfid.identification.diagnostics.modes import shared_modes
 
 LAGS = ([0, 0.5], [1, -0.8]), ([0, 0, 0, 0, 0.1], [1, -0.95])
 
@@ -195,3 +197,10 @@ def test_a_shared_integrator_leaves_the_other_modes_their_intervals(rng):
 
     assert result.outputs[0].figures.integrators == 1
     assert_allclose(mode.natural_frequency_interval, -np.log(0.9) / (2 * np.pi), rtol=0.02)
+
+
+def test_a_pole_that_is_sampled_as_zero_has_a_finite_shape():
+    models = [wolfid.Model([gain], [1, -0.5]) for gain in (1, 2)]
+    fast = Mode(pole=0j, time_constant=0.0, natural_frequency=1e9, damping=1.0)
+    (mode,) = shared_modes([fast], models, None, has_phase=True)
+    assert np.isfinite(mode.shape).all()

@@ -56,9 +56,10 @@ def _interval(value: float, error: float | None) -> tuple[float, float] | None:
 
 def _residue(branch: Branch, pole: complex) -> complex:
     """Return the residue at a pole, but for a factor that is the same in every branch."""
-    lag = 1 / pole
     others = np.delete(branch.poles, np.abs(branch.poles - pole).argmin())
     with np.errstate(all="ignore"):
+        # A pole far above the band is sampled as 0.
+        lag = 1 / np.complex128(pole)
         value = np.prod(branch.sos[:, :3] @ [1, lag, lag**2]) / np.prod(1 - others * lag + 1e-100)
     return complex(np.nan_to_num(value, posinf=0, neginf=0))
 
