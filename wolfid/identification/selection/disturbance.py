@@ -106,11 +106,7 @@ def _with_less_delay(fit: Fit, options: Options, search: PoleSearch) -> Fit:
         # Where the set point tells the delay plainly, no noise model could make up for it.
         if start.mse < _WITHIN_REACH * fit.mse:
             best = min(best, refined(start, search), key=lambda one: _bic(one, price))
-    if best is fit:
-        return fit
-    best = replace(best, trace=fit.trace.led_by(best, fit))
-    again = reestimated(criterion_of(best), options, search)
-    return min(again, best, key=lambda one: _bic(one, price))
+    return fit if best is fit else _chosen_again(best, fit, options, search)
 
 
 def with_slower_pole(fit: Fit, search: PoleSearch) -> Fit:
@@ -141,9 +137,14 @@ def _with_slow_tail(fit: Fit, options: Options, search: PoleSearch) -> Fit:
     price = pricing.price_at(fit)
     if decays < pricing.FEWEST_DECAYS or _bic(longer, price) >= _bic(fit, price):
         return fit
-    longer = replace(longer, trace=fit.trace.led_by(longer, fit))
-    again = reestimated(criterion_of(longer), options, search)
-    return min(again, longer, key=lambda one: _bic(one, price))
+    return _chosen_again(longer, fit, options, search)
+
+
+def _chosen_again(better: Fit, old: Fit, options: Options, search: PoleSearch) -> Fit:
+    """Choose the structure afresh under a better fit's noise model, and keep the best of both."""
+    price, better = pricing.price_at(old), replace(better, trace=old.trace.led_by(better, old))
+    again = reestimated(criterion_of(better), options, search)
+    return min(again, better, key=lambda one: _bic(one, price))
 
 
 def _bic(fit: Fit, price: float) -> float:
